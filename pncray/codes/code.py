@@ -1,0 +1,99 @@
+"""A binary linear code."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pncray.arrays import Bits, Integers
+from pncray.codes.encoder import Encoder, systematic_encoder
+from pncray.codes.matrix import Matrix
+from pncray.errors import InputError
+
+
+class Code:
+    """The words x with H x = 0, for a numpy or scipy.sparse parity-check matrix H.
+
+    `punctured` lists the positions, from 0, that are not sent.
+
+    >>> code = Code([[1, 1, 0], [0, 1, 1], [1, 0, 1]])
+    >>> code.n, code.k
+    (3, 1)
+    >>> code.encode([1])
+    array([1, 1, 1], dtype=uint8)
+    """
+
+    def __init__(self, matrix: Any, punctured: Iterable[int] = ()) -> None:
+        self.matrix = matrix if isinstance(matrix, Matrix) else Matrix.from_array(matrix)
+        positions = sorted(set(punctured))
+        if any(position != int(position) or not 0 <= position < self.n for position in positions):
+            raise InputError(f"punctured positions must be whole numbers from 0 to {self.n - 1}")
+        self.punctured: Integers = np.array(positions, np.int32)
+        self.encoder = self._make_encoder()
+        if self.k == 0:
+            raise InputError(
+                f"k = 0: the {self.matrix.m} checks have rank {self.n}, so zero is the only "
+                "codeword (each row must be a check, and each column a bit)"
+            )
+        if self.k >= self.n_sent:
+            raise InputError(f"k = {self.k} must be less than the {self.n_sent} bits that are sent")
+
+    def _make_encoder(self) -> Encoder:
+        return systematic_encoder(self.matrix)
+
+    def _identity(self) -> str:
+        """What sets this code apart from another with the same matrix."""
+        return ""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} n={self.n} k={self.k}>"
+
+    @property
+    def n(self) -> int:
+        return self.matrix.n
+
+    @property
+    def k(self) -> int:
+        return len(self.encoder.inputs)
+
+    @property
+    def n_sent(self) -> int:
+        return self.n - len(self.punctured)
+
+    @property
+    def rate(self) -> float:
+        return self.k / self.n_sent
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for codes that give equal frames and decisions."""
+        sizes = np.array([self.n, self.matrix.m, len(self.punctured)])
+        parts = np.concatenate([sizes, self.matrix.starts, self.matrix.columns, self.punctured])
+        return hashlib.sha256(parts.astype("<i4").tobytes() + self._identity().encode()).hexdigest()
+
+    @cached_property
+    def generator(self) -> Bits:
+        """The dense k x n generator matrix."""
+        return self.encode(np.eye(self.k, dtype=np.uint8))
+
+    def encode(self, messages: ArrayLike) -> Bits:
+        """Codewords for messages of k bits along the last axis."""
+        bits = _bits(messages, self.k, "message")
+        return self.encoder.encode(bits.reshape(-1, self.k)).reshape(*bits.shape[:-1], self.n)
+
+    def message(self, words: ArrayLike) -> Bits:
+        """The messages of words of n bits along the last axis."""
+        bits = _bits(words, self.n, "word")
+        return self.encoder.message(bits.reshape(-1, self.n)).reshape(*bits.shape[:-1], self.k)
+
+
+def _bits(values: ArrayLike, length: int, what: str) -> Bits:
+    array = np.asarray(values)
+    if array.shape[-1:] != (length,):
+        raise InputError(f"a {what} has {length} bits, but the array's shape is {array.shape}")
+    if np.any((array != 0) & (array != 1)):
+        raise InputError(f"a {what} holds only 0 and 1")
+    return array.astype(np.uint8, copy=False)

@@ -1,0 +1,32 @@
+"""What every ``[code.*]`` table has in common."""
+
+from abc import abstractmethod
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from pncray.codes.code import Code
+from pncray.codes.matrix import MAX_SIDE
+from pncray.settings import Name, Settings, Whole
+
+Length = Annotated[Whole, Field(ge=1, le=MAX_SIDE)]
+
+
+class CodeSettings(Settings):
+    @abstractmethod
+    def build(self) -> Code: ...
+
+
+class Family(CodeSettings):
+    family: Annotated[str, Name]
+
+
+class SizedFamily(Family):
+    n: Length
+    k: Length
+
+    @model_validator(mode="after")
+    def _has_redundancy(self) -> Self:
+        if self.k >= self.n:
+            raise ValueError(f"k = {self.k} must be less than n = {self.n}")
+        return self

@@ -1,0 +1,95 @@
+"""Terminated convolutional codes of rate 1/r."""
+
+import re
+from functools import reduce
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from pncray.codes.code import Code
+from pncray.codes.encoder import Encoder, Program, Step
+from pncray.codes.families import polynomials
+from pncray.codes.families.base import Family, Length
+from pncray.codes.matrix import Matrix, check_size
+from pncray.settings import listed
+
+
+class ConvolutionalCode(Code):
+    """k input bits and a zero tail; each step sends one bit per polynomial.
+
+    Bit i of a polynomial taps the input of i steps ago.
+    """
+
+    def __init__(self, taps: tuple[int, ...], k: int) -> None:
+        self.taps = taps
+        self.memory = max(taps).bit_length() - 1
+        self.steps = k + self.memory
+        # A stream that taps the newest input reveals the message bit by bit.
+        self._lead = next(stream for stream, tap in enumerate(taps) if tap & 1)
+        check_size(self.steps, self.steps * len(taps))
+        checks = [
+            self._filtered(stream, taps[self._lead], time) + self._filtered(self._lead, tap, time)
+            for time in range(self.steps + self.memory)
+            for stream, tap in enumerate(taps)
+            if stream != self._lead
+        ]
+        super().__init__(Matrix.from_rows(self.steps * len(taps), [c for c in checks if c]))
+
+    def _filtered(self, stream: int, tap: int, time: int) -> list[int]:
+        """The positions that add up to one output stream, filtered by `tap`, at one time."""
+        return [past * len(self.taps) + stream for past in _tapped(tap, time, self.steps)]
+
+    def _make_encoder(self) -> Encoder:
+        n, k, streams = self.n, self.steps - self.memory, len(self.taps)
+        forward: list[Step] = [
+            (time * streams + stream, [n + past for past in _tapped(tap, time, k)])
+            for time in range(self.steps)
+            for stream, tap in enumerate(self.taps)
+        ]
+        backward: list[Step] = []
+        for time in range(k):
+            earlier = [n + past for past in _tapped(self.taps[self._lead], time, time)]
+            backward.append((n + time, [time * streams + self._lead, *earlier]))
+        inputs = np.arange(n, n + k, dtype=np.int32)
+        return Encoder(n, n + k, inputs, Program.of(forward), Program.of(backward))
+
+    def _identity(self) -> str:
+        return f"convolutional {self.taps}"
+
+
+def _tapped(tap: int, time: int, end: int) -> list[int]:
+    return [time - delay for delay in polynomials.exponents(tap) if 0 <= time - delay < end]
+
+
+def _octal(value: object) -> str:
+    digits = str(value).strip().lower().removeprefix("0o").lstrip("0")
+    if not re.fullmatch("[0-7]{1,7}", digits):
+        raise ValueError(f"{value!r} is not a non-zero octal number of up to 7 digits, such as 171")
+    return digits
+
+
+class Convolutional(Family):
+    """`generators` are octal, as in MATLAB's poly2trellis: the top bit taps the newest input."""
+
+    generators: Annotated[
+        list[Annotated[str, BeforeValidator(_octal)]],
+        BeforeValidator(listed),
+        Field(min_length=2, max_length=8),
+    ]
+    k: Length
+
+    @property
+    def _taps(self) -> tuple[int, ...]:
+        values = [int(digits, 8) for digits in self.generators]
+        width = max(values).bit_length()
+        return tuple(int(f"{value:0{width}b}"[::-1], 2) for value in values)
+
+    @model_validator(mode="after")
+    def _is_not_catastrophic(self) -> Self:
+        if reduce(polynomials.gcd, self._taps) != 1:
+            raise ValueError("the generators share a factor, so the encoder is catastrophic")
+        return self
+
+    def build(self) -> Code:
+        return ConvolutionalCode(self._taps, self.k)

@@ -1,0 +1,74 @@
+"""LDPC codes that are grown from a seed."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from pncray.arrays import Integers
+from pncray.codes.code import Code
+from pncray.codes.families.base import Length, SizedFamily
+from pncray.codes.families.edge_growth import grow
+from pncray.codes.matrix import Matrix
+from pncray.settings import Number, Seed, whole
+
+
+def _check_degree(degree: int, checks: int) -> None:
+    if degree > checks:
+        raise ValueError(f"degree {degree} is more than the n - k = {checks} checks")
+
+
+class Ira(SizedFamily):
+    """Irregular repeat-accumulate: k information bits, then a staircase of parity bits.
+
+    `degree` is that of every information bit, or a table from degree to their fraction.
+    """
+
+    degree: dict[Length, Annotated[Number, Field(gt=0)]] = Field(default={4: 1.0})
+    seed: Seed = 1
+
+    @field_validator("degree", mode="before")
+    @classmethod
+    def _as_distribution(cls, degree: object) -> object:
+        return degree if isinstance(degree, dict) else {whole(degree): 1.0}
+
+    @model_validator(mode="after")
+    def _is_distribution(self) -> Self:
+        if abs(sum(self.degree.values()) - 1) > 0.01:
+            raise ValueError(
+                f"the fractions in degree add up to {sum(self.degree.values())}, not 1"
+            )
+        _check_degree(max(self.degree), self.n - self.k)
+        return self
+
+    def build(self) -> Code:
+        steps = [[self.k], *([bit - 1, bit] for bit in range(self.k + 1, self.n))]
+        staircase = Matrix.from_rows(self.n, steps)
+        degrees = np.concatenate([self._information_degrees(), staircase.column_degrees[self.k :]])
+        return Code(grow(staircase, degrees, self.seed))
+
+    def _information_degrees(self) -> Integers:
+        degrees = sorted(self.degree, reverse=True)
+        shares = np.cumsum([0, *(self.degree[degree] for degree in degrees)])
+        return np.repeat(degrees, np.diff(np.rint(shares / shares[-1] * self.k)).astype(int))
+
+
+class Regular(SizedFamily):
+    """Every bit is in `degree` of the n - k checks, whose own degrees differ by at most 1.
+
+    Dependent checks raise k above the one asked for; an even degree always gives one.
+    """
+
+    degree: Length = 3
+    seed: Seed = 1
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        _check_degree(self.degree, self.n - self.k)
+        return self
+
+    def build(self) -> Code:
+        checks = self.n - self.k
+        capacity = np.diff(np.arange(checks + 1) * self.n * self.degree // checks)
+        empty = Matrix.from_entries((checks, self.n), [], [])
+        return Code(grow(empty, np.full(self.n, self.degree), self.seed, capacity))

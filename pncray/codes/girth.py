@@ -1,0 +1,42 @@
+"""The shortest cycle in a Tanner graph."""
+
+import math
+
+import numpy as np
+
+from pncray.arrays import Array
+from pncray.codes.matrix import Matrix
+from pncray.jit import compiled
+
+
+def girth(matrix: Matrix) -> float:
+    """Its length, or infinity if the graph has no cycle."""
+    by_column = matrix.transposed()
+    # One graph: checks are nodes 0 to m-1, and bits follow.
+    starts = np.concatenate([matrix.starts, by_column.starts[1:] + matrix.starts[-1]])
+    neighbours = np.concatenate([matrix.columns + matrix.m, by_column.columns])
+    return _shortest_cycle(starts, neighbours, matrix.m) or math.inf
+
+
+@compiled
+def _shortest_cycle(starts: Array, neighbours: Array, checks: int) -> int:
+    nodes = len(starts) - 1
+    best = nodes + 1
+    seen_from = np.full(nodes, -1)
+    depth = np.zeros(nodes, np.int64)
+    queue = np.zeros(nodes, np.int64)
+    for root in range(checks):
+        seen_from[root], depth[root], queue[0] = root, 0, root
+        head, tail = 0, 1
+        while head < tail and 2 * depth[queue[head]] + 2 < best:
+            node = queue[head]
+            head += 1
+            for other in neighbours[starts[node] : starts[node + 1]]:
+                if other < root:
+                    continue  # Cycles through earlier checks are known already.
+                if seen_from[other] != root:
+                    seen_from[other], depth[other], queue[tail] = root, depth[node] + 1, other
+                    tail += 1
+                elif depth[other] > depth[node]:
+                    best = min(best, 2 * depth[other])
+    return best if best <= nodes else 0

@@ -1,0 +1,12 @@
+"""The three numbers that say whether two installations or files are compatible."""
+
+__version__ = "0.1.0"
+
+FORMAT_VERSION = 1
+"""Layout of result files."""
+
+KERNEL_VERSION = 1
+"""Raised by any change that gives other counts for the same job and seed."""
+
+SIGNATURE = f"{__version__}+format{FORMAT_VERSION}.kernel{KERNEL_VERSION}"
+"""What every machine in one run has to agree on."""
