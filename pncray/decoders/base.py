@@ -1,0 +1,130 @@
+"""What every decoder, and every ``[decoder.*]`` table, has in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pncray.arrays import Array, Bits, Floats, Integers
+from pncray.channel import Channel
+from pncray.codes.code import Code
+from pncray.errors import InputError
+from pncray.kernels.frames import Frames, Observation
+from pncray.kernels.source import Source
+from pncray.settings import Name, Settings
+
+
+class DecoderSettings(Settings):
+    algorithm: Annotated[str, Name]
+
+    joint: ClassVar[bool] = False
+    """Whether it needs y itself, and so two users, and not only the LLRs."""
+
+    def check(self, code: Code) -> None:
+        """Raise a ValueError, with what to use instead, if the code is out of reach."""
+
+    @abstractmethod
+    def build(self, code: Code) -> "Decoder": ...
+
+    def point_to_point(self) -> "DecoderSettings":
+        """The counterpart that a node uses on the downlink."""
+        return self
+
+
+@dataclass(frozen=True)
+class Failures:
+    """The frames that a decoder got wrong, in rising order, of those before `stop`."""
+
+    stop: int
+    frames: Integers
+    patterns: Bits
+    """Each one's decision XOR its codeword."""
+    undetected: Array
+    """Whether each decision is a codeword."""
+    iterations: int = 0
+    """Summed over all frames, right or wrong."""
+
+
+class Decoder(ABC):
+    """Decides on the XOR codeword c."""
+
+    def __init__(self, code: Code, settings: DecoderSettings) -> None:
+        self.code, self.joint, self.name = code, settings.joint, settings.algorithm
+
+    @abstractmethod
+    def decide(self, seen: Observation) -> Bits:
+        """A word of n bits for each frame."""
+
+    def failures(self, source: Source, frames: range, enough: int) -> Failures:
+        """Decode the frames in order. A decoder may stop early once `enough` have failed."""
+        seen = Frames(source, np.arange(frames.start, frames.stop))
+        patterns = self.decide(seen) ^ seen.c
+        failed = patterns.any(axis=1)
+        return Failures(frames.stop, seen.indices[failed], patterns[failed], failed[failed])
+
+    @property
+    def stride(self) -> int:
+        """The most frames to ask `failures` for at once, which bounds its memory."""
+        return max(1, min(4096, 2**22 // (self.code.n * min(self.code.k, 64))))
+
+    def decode(self, llr: ArrayLike) -> Bits:
+        """Decisions for LLRs, n along the last axis. A positive LLR favours 0."""
+        if self.joint:
+            raise InputError(f"{self.name} needs the samples y, not LLRs: call decode_received")
+        values = self._rows(llr, float)
+        return self._decide_all(_Arrays(self.code, llr=values)).reshape(np.shape(llr))
+
+    def decode_received(self, y: ArrayLike, channel: Channel, esn0_db: float) -> Bits:
+        """Decisions for complex samples, n along the last axis. Punctured ones are ignored."""
+        if self.joint and channel.model != "pnc":
+            raise InputError(f"{self.name} decodes two users, but the channel has one")
+        samples = self._rows(y, complex)
+        if not np.isfinite(samples).all():
+            raise InputError("the samples hold an infinity")
+        llr = channel.llr(samples, esn0_db)
+        llr[:, self.code.punctured] = 0
+        seen = _Arrays(self.code, llr, samples, channel, esn0_db)
+        return self._decide_all(seen).reshape(np.shape(y))
+
+    def _decide_all(self, seen: Observation) -> Bits:
+        return self.decide(seen) if len(seen.llr) else np.zeros(seen.llr.shape, np.uint8)
+
+    def _rows(self, values: ArrayLike, kind: type) -> Array:
+        array = np.asarray(values)
+        if array.shape[-1:] != (self.code.n,):
+            raise InputError(f"a frame has {self.code.n} values, but the shape is {array.shape}")
+        if not np.can_cast(array.dtype, kind, "same_kind") or np.isnan(array).any():
+            raise InputError(f"expected {kind.__name__} numbers, and no NaN")
+        return np.array(array.reshape(-1, self.code.n), kind, order="C")
+
+
+class _Arrays(Observation):
+    def __init__(
+        self,
+        code: Code,
+        llr: Floats,
+        samples: Array | None = None,
+        channel: Channel = Channel(),  # noqa: B008
+        esn0_db: float = 0,
+    ) -> None:
+        self.code, self.channel, self.esn0_db = code, channel, esn0_db
+        self._llr, self._samples = llr, samples
+
+    @cached_property
+    def llr(self) -> Floats:
+        # An infinite LLR marks a known bit; a finite stand-in keeps sums of LLRs meaningful.
+        finite = np.abs(self._llr[np.isfinite(self._llr)])
+        sure = 100 + self.code.n * finite.max(initial=0)
+        return np.clip(self._llr, -sure, sure)
+
+    @cached_property
+    def received(self) -> Array:
+        assert self._samples is not None
+        return self._samples
+
+    @cached_property
+    def signs(self) -> Floats:
+        return np.random.default_rng(0).choice([-1.0, 1.0], self._llr.shape)

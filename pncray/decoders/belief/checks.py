@@ -1,0 +1,121 @@
+"""One pass over the check nodes, for any rule."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pncray.arrays import Array
+from pncray.codes.matrix import Matrix
+from pncray.decoders.belief.rule import Rule, Summary
+from pncray.kernels.tracing import Buffer, Cell, Traced, cases, loop
+from pncray.kernels.vector import Value, where
+
+_UNROLLED_DEGREES = range(3, 11)
+
+
+class Graph(NamedTuple):
+    starts: Traced
+    offsets: Traced
+    """For each edge, where its bit's belief lies, in bytes."""
+
+    @classmethod
+    def of(cls, matrix: Matrix, beliefs: Array) -> "Graph":
+        offsets = matrix.columns.astype(np.int64) * beliefs.strides[0]
+        return cls(matrix.starts.astype(np.uint32), offsets.astype(np.uint32))
+
+
+class Pass(NamedTuple):
+    """Reads the `old` beliefs and adds messages to the `new`. Layered decoding has just one set."""
+
+    graph: Graph
+    rule: Rule
+    old: Buffer
+    new: Buffer | None
+    messages: Buffer
+    scratch: Buffer
+    fresh: Value
+    """The lanes whose messages are left over from another frame."""
+
+    def run(self) -> None:
+        for check in loop(self.graph.starts.length - 1):
+            start = self.graph.starts[check]
+            degree = self.graph.starts[check + 1] - start
+            # Four-component beliefs would not fit the registers.
+            for known in cases(degree, range(0) if self.rule.joint else _UNROLLED_DEGREES):
+                if known is None:
+                    self._check(start, degree)
+                else:
+                    self._unrolled_check(start, known)
+
+    def _extrinsic(self, edge: Value, offset: Value) -> Value:
+        stored = where(self.fresh, self.rule.neutral(), self.messages[edge])
+        return self.rule.without(self.old.load(offset), stored)
+
+    def _send(self, edge: Value, offset: Value, extrinsic: Value, others: Summary) -> None:
+        before = extrinsic if self.new is None else self.new.load(offset)
+        after, self.messages[edge] = self.rule.absorb(before, others)
+        (self.old if self.new is None else self.new).store(offset, after)
+
+    def _unrolled_check(self, start: Value, degree: int) -> None:
+        edges = [start + i for i in range(degree)]
+        offsets = [self.graph.offsets[edge] for edge in edges]
+        extrinsics = list(map(self._extrinsic, edges, offsets))
+        tree = _Tree(list(map(self.rule.summary, extrinsics)), self.rule.combine)
+        tree.all_but_one(lambda i, others: self._send(edges[i], offsets[i], extrinsics[i], others))
+
+    def _check(self, start: Value, degree: Value) -> None:
+        """Forward, then backward. `scratch` keeps each edge's extrinsic and what came before it."""
+        rule = self.rule
+        size = len(rule.nothing())
+        running = [Cell(part) for part in rule.nothing()]
+
+        def take_in(extrinsic: Value) -> None:
+            total = rule.combine(tuple(cell.value for cell in running), rule.summary(extrinsic))
+            for cell, part in zip(running, total, strict=True):
+                cell.value = part
+
+        for i in loop(degree):
+            extrinsic = self._extrinsic(start + i, self.graph.offsets[start + i])
+            for j, kept in enumerate([extrinsic, *(cell.value for cell in running)]):
+                self.scratch[i * (size + 1) + j] = kept
+            take_in(extrinsic)
+        for cell, part in zip(running, rule.nothing(), strict=True):
+            cell.value = part
+        for step in loop(degree):
+            i = degree - 1 - step
+            extrinsic, *before = (self.scratch[i * (size + 1) + j] for j in range(size + 1))
+            others = rule.combine(tuple(before), tuple(cell.value for cell in running))
+            self._send(start + i, self.graph.offsets[start + i], extrinsic, others)
+            take_in(extrinsic)
+
+
+class _Tree:
+    """Combines all inputs but one, for each one, in 3(d - 2) steps of depth 2 log d."""
+
+    def __init__(self, inputs: list[Summary], combine: Callable[[Summary, Summary], Summary]):
+        self.inputs, self.combine = inputs, combine
+        self._totals: dict[range, Summary] = {}
+
+    def all_but_one(self, deliver: Callable[[int, Summary], None]) -> None:
+        def descend(part: range, outside: Summary | None) -> None:
+            if len(part) == 1 and outside is not None:
+                return deliver(part[0], outside)
+            low, high = _halves(part)
+            for half, sibling in ((low, high), (high, low)):
+                total = self._total(sibling)
+                descend(half, total if outside is None else self.combine(outside, total))
+            return None
+
+        descend(range(len(self.inputs)), None)
+
+    def _total(self, part: range) -> Summary:
+        if len(part) == 1:
+            return self.inputs[part[0]]
+        if part not in self._totals:
+            self._totals[part] = self.combine(*map(self._total, _halves(part)))
+        return self._totals[part]
+
+
+def _halves(part: range) -> tuple[range, range]:
+    return part[: len(part) // 2], part[len(part) // 2 :]

@@ -1,0 +1,163 @@
+"""The decoding loop. A lane whose frame is done takes the next at once, so none waits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pncray.arrays import Array
+from pncray.codes.code import Code
+from pncray.decoders.belief.checks import Graph
+from pncray.decoders.belief.rule import Rule
+from pncray.decoders.belief.schedules import SCHEDULES, Schedule
+from pncray.jit import compiled_in_place, lane_count
+from pncray.kernels.codewords import pack, padded
+from pncray.kernels.feeds import Feed, fill
+from pncray.kernels.tracing import Cell, Traced, lane_array, loop, traced
+from pncray.kernels.vector import Value, full, permuted, unpacked, where
+
+_LARGEST_SUMMARY = 2
+
+
+class Lanes(NamedTuple):
+    """A decoder's memory, allocated once."""
+
+    graph: Graph
+    schedule: Schedule
+    messages: Traced
+    scratch: Traced
+    staged: Traced
+    """New frames, made a block at a time, wait here for a free lane."""
+    staged_truth: Traced
+    picks: Traced
+    """The staged frame that each free lane takes."""
+    truth: Traced
+    patterns: Traced
+    """Packed like `truth`: each lane's decision XOR its codeword."""
+    valid: Traced
+    """Which bits of those words are positions of the code."""
+    frame: Array
+    began: Array
+
+    @classmethod
+    def of(cls, code: Code, schedule: str, joint: bool) -> "Lanes":
+        rows, shape = padded(code.n), (2, 2) if joint else ()
+        beliefs = SCHEDULES[schedule].of(rows, shape)
+        degree = int(code.matrix.row_degrees.max())
+        return cls(
+            Graph.of(code.matrix, beliefs.beliefs),
+            beliefs,
+            lane_array(len(code.matrix.columns), *shape, fill=1),
+            lane_array(degree * (_LARGEST_SUMMARY + 1), *shape),
+            lane_array(rows, *shape, fill=1),
+            lane_array(rows // 32, dtype=np.uint32),
+            lane_array(1, dtype=np.uint32),
+            lane_array(rows // 32, dtype=np.uint32),
+            lane_array(rows // 32, dtype=np.uint32),
+            np.packbits(np.arange(rows) < code.n, bitorder="little").view(np.uint32),
+            np.zeros(lane_count(), np.int64),
+            np.zeros(lane_count(), np.int64),
+        )
+
+
+class Log(NamedTuple):
+    """The failed frames, in the order in which they ended."""
+
+    frames: Array
+    patterns: Array
+    converged: Array
+
+    @classmethod
+    def of(cls, n: int, enough: int) -> "Log":
+        room = enough + lane_count()
+        patterns = np.empty((room, padded(n) // 32), np.uint32)
+        return cls(np.empty(room, np.int64), patterns, np.empty(room, np.bool_))
+
+
+@compiled_in_place
+def propagate(
+    feed: Feed, rule: Rule, lanes: Lanes, first: int, stop: int, iterations: int, log: Log
+) -> tuple[int, int, int]:
+    """Decode frames from `first` to `stop`, or until the log fills.
+
+    Returns the first frame that was not decoded, the failures and the sum of the iterations.
+    """
+    width = len(lanes.frame)
+    following, busy, turn, failures, spent = first, 0, 0, 0, 0
+    while True:
+        fresh = 0
+        while following < stop and busy != (1 << width) - 1:
+            block = following & -width
+            if following in (block, first):
+                fill(feed, rule, block, lanes.staged, lanes.staged_truth)
+            taken, end = 0, min(stop, block + width)
+            for lane in range(width):
+                if not busy >> lane & 1 and following < end:
+                    lanes.picks[0, lane] = following - block
+                    lanes.frame[lane], lanes.began[lane] = following, turn
+                    taken |= 1 << lane
+                    following += 1
+            _admit(lanes, turn, taken)
+            busy, fresh = busy | taken, fresh | taken
+        if not busy:
+            return following, failures, spent
+
+        _iterate(lanes, rule, turn, fresh)
+        turn += 1
+        unsatisfied = _unsatisfied(lanes, rule, turn, busy)
+        done = busy & ~unsatisfied
+        for lane in range(width):
+            done |= busy & (turn - lanes.began[lane] >= iterations) << lane
+            spent += busy >> lane & 1
+        busy &= ~done
+        wrong = done & _compare(lanes, rule, turn) if done else 0
+        for lane in range(width if wrong else 0):
+            if wrong >> lane & 1:
+                log.frames[failures] = lanes.frame[lane]
+                log.converged[failures] = not unsatisfied >> lane & 1
+                for row in range(len(lanes.patterns)):
+                    log.patterns[failures, row] = lanes.patterns[row, lane]
+                failures += 1
+                if failures + width >= len(log.frames):
+                    stop = following
+
+
+@traced
+def _admit(lanes: Lanes, turn: Value, taken: Value) -> None:
+    chosen, picks = unpacked(taken), lanes.picks[0]
+    for staged, targets in (
+        (lanes.staged, lanes.schedule.started(turn)),
+        (lanes.staged_truth, [lanes.truth]),
+    ):
+        for row in loop(staged.length):
+            incoming = permuted(staged[row], picks)
+            for target in targets:
+                target[row] = where(chosen, incoming, target[row])
+
+
+@traced
+def _iterate(lanes: Lanes, rule: Rule, turn: Value, fresh: Value) -> None:
+    lanes.schedule.iterate(lanes.graph, rule, turn, lanes.messages, lanes.scratch, unpacked(fresh))
+
+
+@traced
+def _unsatisfied(lanes: Lanes, rule: Rule, turn: Value, busy: Value) -> Value:
+    """The busy lanes whose decision fails a check."""
+    beliefs, graph = lanes.schedule.current(turn), lanes.graph
+    failing = Cell(busy & 0)
+    for check in loop(graph.starts.length - 1, unless=lambda: failing.value.equals(busy)):
+        start, parity = graph.starts[check], Cell(full(0))
+        for i in loop(graph.starts[check + 1] - start):
+            parity.value ^= where(rule.is_one(beliefs.load(graph.offsets[start + i])), -1, 0)
+        failing.value |= (parity.value < 0).packed() & busy
+    return failing.value
+
+
+@traced
+def _compare(lanes: Lanes, rule: Rule, turn: Value) -> Value:
+    """The lanes whose decision is not their codeword."""
+    beliefs, differences = lanes.schedule.current(turn), Cell(full(0))
+    for row in loop(lanes.truth.length):
+        decision = pack(lambda bit: rule.is_one(beliefs[bit]), row)
+        lanes.patterns[row] = pattern = (decision ^ lanes.truth[row]) & lanes.valid[row]
+        differences.value |= pattern
+    return differences.value.differs(0).packed()

@@ -1,0 +1,57 @@
+"""What the rules share whose beliefs are LLRs."""
+
+from typing import NamedTuple
+
+from pncray.decoders.belief.rule import Summary
+from pncray.kernels.elementary import SIGN_BIT
+from pncray.kernels.evidence import Ratio
+from pncray.kernels.feeds import LARGEST
+from pncray.kernels.tracing import Traced
+from pncray.kernels.vector import Value, fma, full, maximum, minimum
+
+
+class InLogarithms(NamedTuple):
+    """A summary is a magnitude, and a number of the right sign.
+
+    A message of magnitude m is sent as max(`scale` m - `offset`, 0), in bits.
+    """
+
+    scale: Traced = 1.0
+    offset: Traced = 0.0
+
+    def magnitude(self, x: Value, y: Value) -> Value:
+        """Of the LLR of the XOR of two bits, whose own LLRs have magnitudes x and y."""
+        raise NotImplementedError
+
+    @property
+    def joint(self) -> bool:
+        return False
+
+    def read(self, evidence: Ratio) -> Value:
+        return evidence.llr()
+
+    def neutral(self) -> Value:
+        return full(0.0)
+
+    def without(self, belief: Value, stored: Value) -> Value:
+        return belief - stored
+
+    def summary(self, extrinsic: Value) -> Summary:
+        return abs(extrinsic), extrinsic
+
+    def nothing(self) -> Summary:
+        return full(LARGEST), full(0.0)
+
+    def combine(self, first: Summary, second: Summary) -> Summary:
+        return self.magnitude(first[0], second[0]), (first[1].bits ^ second[1].bits).floats
+
+    def absorb(self, belief: Value, others: Summary) -> tuple[Value, Value]:
+        magnitude, sign = others
+        # Positive floats are ordered as their bits are, and integer steps are cheaper.
+        sent = fma(magnitude, self.scale, -self.offset).bits
+        sent = minimum(maximum(sent, 0), full(LARGEST).bits)
+        message = (sent | (sign.bits & SIGN_BIT)).floats
+        return belief + message, message
+
+    def is_one(self, belief: Value) -> Value:
+        return belief < 0.0

@@ -1,0 +1,28 @@
+"""What a schedule needs from a check-node rule."""
+
+from typing import Protocol
+
+from pncray.kernels.evidence import Reader
+from pncray.kernels.vector import Value
+
+Summary = tuple[Value, ...]
+"""What is known about the XOR of some bits, in whatever form combines fastest."""
+
+
+class Rule(Reader, Protocol):
+    """A rule is a named tuple of its parameters, with these traced methods."""
+
+    def without(self, belief: Value, stored: Value) -> Value:
+        """The belief with an earlier message taken out. `neutral` stands for no message."""
+
+    def summary(self, extrinsic: Value) -> Summary: ...
+
+    def nothing(self) -> Summary:
+        """The XOR of no bits, which is surely 0."""
+
+    def combine(self, first: Summary, second: Summary) -> Summary: ...
+
+    def absorb(self, belief: Value, others: Summary) -> tuple[Value, Value]:
+        """The belief with a check's message taken in, and what to store for `without`."""
+
+    def is_one(self, belief: Value) -> Value: ...

@@ -1,0 +1,67 @@
+"""The order in which messages flow, and the memory that it takes."""
+
+from typing import NamedTuple
+
+from pncray.decoders.belief.checks import Graph, Pass
+from pncray.decoders.belief.rule import Rule
+from pncray.kernels.tracing import Buffer, Traced, lane_array, loop
+from pncray.kernels.vector import Value
+
+
+class Layered(NamedTuple):
+    """Each check, in the matrix's order, sees what the checks before it have sent."""
+
+    beliefs: Traced
+
+    @classmethod
+    def of(cls, rows: int, shape: tuple[int, ...]) -> "Layered":
+        return cls(lane_array(rows, *shape, fill=1))
+
+    def started(self, turn: Value) -> list[Buffer]:
+        """What a new frame's channel values go into, before this turn."""
+        return [self.beliefs]
+
+    def current(self, turn: Value) -> Buffer:
+        """The beliefs before this turn."""
+        beliefs: Buffer = self.beliefs
+        return beliefs
+
+    def iterate(
+        self, graph: Graph, rule: Rule, turn: Value, messages: Buffer, scratch: Buffer, fresh: Value
+    ) -> None:
+        Pass(graph, rule, self.beliefs, None, messages, scratch, fresh).run()
+
+
+class Flooding(NamedTuple):
+    """Every check sees the beliefs of the iteration before.
+
+    The two sets of beliefs take turns. They are interleaved, so a bit's pair shares a cache line.
+    """
+
+    beliefs: Traced
+    spacing: Traced
+    channel: Traced
+
+    @classmethod
+    def of(cls, rows: int, shape: tuple[int, ...]) -> "Flooding":
+        both = lane_array(rows, 2, *shape, fill=1)
+        return cls(both[:, 0], both.strides[1], lane_array(rows, *shape, fill=1))
+
+    def started(self, turn: Value) -> list[Buffer]:
+        return [self.channel, self.current(turn)]
+
+    def current(self, turn: Value) -> Buffer:
+        beliefs: Buffer = self.beliefs.shifted((turn & 1) * self.spacing)
+        return beliefs
+
+    def iterate(
+        self, graph: Graph, rule: Rule, turn: Value, messages: Buffer, scratch: Buffer, fresh: Value
+    ) -> None:
+        old, new = self.current(turn), self.current(turn + 1)
+        for bit in loop(new.length):
+            new[bit] = self.channel[bit]
+        Pass(graph, rule, old, new, messages, scratch, fresh).run()
+
+
+Schedule = Flooding | Layered
+SCHEDULES: dict[str, type[Flooding] | type[Layered]] = {"flooding": Flooding, "layered": Layered}

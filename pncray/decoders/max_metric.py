@@ -1,0 +1,38 @@
+"""Exact maximum-metric XOR-CD, equations (4) and (5)."""
+
+import numpy as np
+
+from pncray.arrays import Array, Bits
+from pncray.codes.code import Code
+from pncray.decoders.base import Decoder, DecoderSettings
+from pncray.decoders.walsh import check_reach, codewords_of, correlate, packed_columns
+from pncray.jit import compiled
+from pncray.kernels.frames import Observation
+
+
+class MaxMetric(DecoderSettings):
+    def check(self, code: Code) -> None:
+        check_reach(self.algorithm, code.k, 20, "osd, or viterbi for a convolutional code")
+
+    def build(self, code: Code) -> Decoder:
+        return MaxMetricDecoder(code, self)
+
+
+class MaxMetricDecoder(Decoder):
+    """The product of q(y_i, c_i) is largest where the sum of L_i m(c_i) is."""
+
+    def decide(self, seen: Observation) -> Bits:
+        columns = packed_columns(seen.generators)
+        return codewords_of(_best_messages(seen.llr, columns, self.code.k), columns)
+
+
+@compiled
+def _best_messages(llr: Array, columns: Array, k: int) -> Array:
+    best, metrics = np.zeros(len(llr), np.int64), np.empty(1 << k)
+    for frame in range(len(llr)):
+        correlate(llr[frame], columns[frame % len(columns)], metrics)
+        highest = metrics[0]
+        for message, metric in enumerate(metrics):
+            if metric > highest:
+                best[frame], highest = message, metric
+    return best

@@ -1,0 +1,28 @@
+"""The min-sum algorithm, scaled and offset."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from pncray.codes.code import Code
+from pncray.decoders.belief.decoder import Propagation
+from pncray.decoders.belief.logarithms import InLogarithms
+from pncray.decoders.belief.rule import Rule
+from pncray.kernels.feeds import NATS_PER_BIT
+from pncray.kernels.vector import Value, minimum
+from pncray.settings import Number
+
+
+class MinSum(Propagation):
+    """A check sends max(`scale` min|L| - `offset`, 0), with the offset in nats."""
+
+    scale: Annotated[Number, Field(gt=0, le=1)] = 1.0
+    offset: Annotated[Number, Field(ge=0, le=1000)] = 0.0
+
+    def rule(self, code: Code, wrong_llr: float) -> Rule:
+        return Smallest(self.scale, self.offset / NATS_PER_BIT)
+
+
+class Smallest(InLogarithms):
+    def magnitude(self, x: Value, y: Value) -> Value:
+        return minimum(x.bits, y.bits).floats

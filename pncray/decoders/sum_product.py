@@ -1,0 +1,92 @@
+"""The sum-product algorithm."""
+
+from typing import NamedTuple
+
+from pncray.codes.code import Code
+from pncray.decoders.belief.decoder import Propagation
+from pncray.decoders.belief.logarithms import InLogarithms
+from pncray.decoders.belief.rule import Rule, Summary
+from pncray.kernels.elementary import exp2, log2
+from pncray.kernels.evidence import Ratio
+from pncray.kernels.vector import Value, fma, full, maximum, minimum
+
+_MESSAGE_BITS = 41.0
+_BELIEF_BITS = 2 * _MESSAGE_BITS
+"""A belief times a message has to fit float32."""
+
+_RECIPROCAL = 0x7EEA0000
+"""Less the bits of x, this is between 0.91/x and 1/x."""
+
+_MAX_WRONG_LLR = 25
+"""In nats. A saturated message has to be able to outvote a wrong LLR."""
+
+_MAX_RATIO_DEGREE = 64
+"""Those factors of 0.91 pile up in a larger check, and would eat into the messages' range."""
+
+
+class SumProduct(Propagation):
+    saturate: bool = True
+    """Allow the fast rule, whose messages level off near 26 nats, wherever that does no harm."""
+
+    def rule(self, code: Code, wrong_llr: float) -> Rule:
+        small_checks = code.matrix.row_degrees.max() <= _MAX_RATIO_DEGREE
+        harmless = small_checks and wrong_llr <= _MAX_WRONG_LLR
+        return Ratios() if self.saturate and harmless else BoxPlus()
+
+
+class Ratios(NamedTuple):
+    """Beliefs are likelihood ratios P(0)/P(1), so an edge needs no exp, log or tanh.
+
+    A summary is the pair (P(0), P(1)) up to a factor. Only positive numbers are added, so
+    nothing cancels. What is stored is the inverse of the message as the belief absorbed it,
+    so that a belief at its limit gives back exactly what it took.
+    """
+
+    @property
+    def joint(self) -> bool:
+        return False
+
+    def read(self, evidence: Ratio) -> Value:
+        ratio = exp2(maximum(minimum(evidence.exponent, _BELIEF_BITS), -_BELIEF_BITS))
+        return ratio if evidence.factor is None else ratio * evidence.factor
+
+    def neutral(self) -> Value:
+        return full(1.0)
+
+    def without(self, belief: Value, stored: Value) -> Value:
+        return belief * stored
+
+    def summary(self, extrinsic: Value) -> Summary:
+        scale = (_RECIPROCAL - (extrinsic + 1.0).bits).floats
+        return extrinsic * scale, scale
+
+    def nothing(self) -> Summary:
+        return full(1.0), full(0.0)
+
+    def combine(self, first: Summary, second: Summary) -> Summary:
+        (zero, one), (other_zero, other_one) = first, second
+        floor = 2.0**-_MESSAGE_BITS
+        return (
+            fma(zero, other_zero, fma(one, other_one, floor)),
+            fma(zero, other_one, fma(one, other_zero, floor)),
+        )
+
+    def absorb(self, belief: Value, others: Summary) -> tuple[Value, Value]:
+        product = fma(belief, others[0] / others[1], 2.0**-_BELIEF_BITS)
+        after = minimum(product.bits, full(2.0**_BELIEF_BITS).bits).floats
+        return after, belief / after
+
+    def is_one(self, belief: Value) -> Value:
+        return belief.bits < full(1.0).bits
+
+
+class BoxPlus(InLogarithms):
+    """The same rule on LLRs, with no practical limit. It is several times slower."""
+
+    def magnitude(self, x: Value, y: Value) -> Value:
+        correction = log2(_one_plus_exp2(-(x + y)) / _one_plus_exp2(-abs(x - y)))
+        return maximum(minimum(x, y) + correction, 0.0)
+
+
+def _one_plus_exp2(x: Value) -> Value:
+    return exp2(maximum(x, -30.0)) + 1.0

@@ -1,0 +1,73 @@
+"""The Viterbi algorithm: exact maximum-metric decoding of a terminated convolutional code."""
+
+import numpy as np
+
+from pncray.arrays import Array, Bits
+from pncray.codes.code import Code
+from pncray.codes.families.convolutional import ConvolutionalCode
+from pncray.decoders.base import Decoder, DecoderSettings
+from pncray.jit import compiled
+from pncray.kernels.frames import Observation
+
+_MAX_MEMORY = 8
+
+
+class Viterbi(DecoderSettings):
+    def check(self, code: Code) -> None:
+        if not isinstance(code, ConvolutionalCode):
+            raise ValueError(
+                'viterbi needs family = "convolutional"; use max-metric, osd or sum-product'
+            )
+        if code.memory > _MAX_MEMORY:
+            raise ValueError(
+                f"viterbi reaches memory {_MAX_MEMORY}, and this code has {code.memory}; use osd"
+            )
+
+    def build(self, code: Code) -> Decoder:
+        assert isinstance(code, ConvolutionalCode)
+        return ViterbiDecoder(code, self)
+
+
+class ViterbiDecoder(Decoder):
+    """A register holds the newest input in bit 0. Its low `memory` bits are the next state."""
+
+    def __init__(self, code: ConvolutionalCode, settings: Viterbi) -> None:
+        super().__init__(code, settings)
+        registers = np.arange(2 << code.memory)
+        self._streams = len(code.taps)
+        self._outputs = sum(
+            (np.bitwise_count(registers & tap) & 1).astype(np.int64) << stream
+            for stream, tap in enumerate(code.taps)
+        )
+
+    def decide(self, seen: Observation) -> Bits:
+        steps = seen.llr.reshape(len(seen.llr), -1, self._streams)
+        return _best_paths(steps, np.asarray(self._outputs)).reshape(seen.llr.shape)
+
+
+@compiled
+def _best_paths(llr: Array, outputs: Array) -> Array:
+    frames, steps, streams = llr.shape
+    states = len(outputs) // 2
+    words = np.empty(llr.shape, np.uint8)
+    oldest_bit = np.empty((steps, states), np.uint8)
+    costs, extended, branch = np.empty(states), np.empty(2 * states), np.zeros(1 << streams)
+    for frame in range(frames):
+        costs[:] = np.inf
+        costs[0] = 0
+        for step in range(steps):
+            for stream in range(streams):
+                for lower in range(1 << stream):
+                    branch[lower | 1 << stream] = branch[lower] + llr[frame, step, stream]
+            for register in range(2 * states):
+                extended[register] = costs[register >> 1] + branch[np.uint64(outputs[register])]
+            for state in range(states):
+                oldest_bit[step, state] = extended[states + state] < extended[state]
+                costs[state] = min(extended[state], extended[states + state])
+        state = 0  # The tail of zeros leads here.
+        for step in range(steps - 1, -1, -1):
+            register = state + states * oldest_bit[step, state]
+            for stream in range(streams):
+                words[frame, step, stream] = outputs[register] >> stream & 1
+            state = register >> 1
+    return words

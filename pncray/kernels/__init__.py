@@ -1,0 +1,1 @@
+"""Frames, compiled: a vector type, random numbers, the source and the channel."""
