@@ -1,0 +1,19 @@
+"""Error exponents and finite-length bounds, as functions that broadcast and need no Ray.
+
+Each takes the channel as keywords: ``h_a``, ``h_b``, ``model``, and ``epsilon`` or
+``epsilon_a`` and ``epsilon_b``.
+"""
+
+from pncray.bounds.forward import bler, e0, exponent, log10_bler, rates
+from pncray.bounds.inverse import highest_rate, mismatch_loss_db, required_ebn0_db
+
+__all__ = [
+    "bler",
+    "e0",
+    "exponent",
+    "highest_rate",
+    "log10_bler",
+    "mismatch_loss_db",
+    "rates",
+    "required_ebn0_db",
+]

@@ -1,0 +1,91 @@
+"""Checks and broadcasts the arguments of the public functions."""
+
+from collections.abc import Iterator
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pncray.arrays import Array, Integers
+from pncray.bound_names import DESCRIPTIONS
+from pncray.channel import MAX_SNR_DB, Channel, Model
+from pncray.errors import InputError, suggest
+
+
+class Gains(TypedDict, total=False):
+    """The channel. `epsilon` is the error of both estimates, unless one is given by itself."""
+
+    h_a: ArrayLike
+    h_b: ArrayLike
+    epsilon: ArrayLike
+    epsilon_a: ArrayLike
+    epsilon_b: ArrayLike
+    model: Model
+
+
+_LIMITS = {
+    "rate": ("between 0 and 1", lambda x: (x > 0) & (x < 1)),
+    "bler": ("between 0 and 1", lambda x: (x > 0) & (x < 1)),
+    "n": ("a whole number from 1 to 1e9", lambda x: (x >= 1) & (x <= 1e9) & (x == np.floor(x))),
+    "rho": ("from 0 to 1", lambda x: (x >= 0) & (x <= 1)),
+    "s": ("finite and at least 0", lambda x: (x >= 0) & (x < np.inf)),
+    "esn0_db": (f"within ±{MAX_SNR_DB} dB", lambda x: abs(x) <= MAX_SNR_DB),
+}
+
+
+def check_bound(bound: str) -> None:
+    if bound not in DESCRIPTIONS:
+        raise InputError(f"unknown bound {bound!r}; {suggest(bound, DESCRIPTIONS)}")
+
+
+class Arguments:
+    """Flat arrays of one length, by name."""
+
+    def __init__(self, gains: Gains, **numbers: ArrayLike) -> None:
+        for key in gains.keys() - Gains.__optional_keys__:
+            raise TypeError(f"unknown argument {key!r}; {suggest(key, Gains.__annotations__)}")
+        self._model = gains.get("model", "pnc")
+        epsilon = gains.get("epsilon", 0)
+        given: list[Any] = [
+            gains.get("h_a", 1),
+            gains.get("h_b", 1),
+            gains.get("epsilon_a", epsilon),
+            gains.get("epsilon_b", epsilon),
+        ]
+        arrays = np.broadcast_arrays(
+            *(np.asarray(gain, complex) for gain in given),
+            *(_checked(name, values) for name, values in numbers.items()),
+        )
+        self.shape = arrays[0].shape
+        self._gains = [array.ravel() for array in arrays[:4]]
+        self._numbers = {name: a.ravel() for name, a in zip(numbers, arrays[4:], strict=True)}
+
+    def __getitem__(self, name: str) -> Array:
+        return self._numbers[name]
+
+    def __len__(self) -> int:
+        return len(self._gains[0])
+
+    def channel(self, index: int) -> Channel:
+        h_a, h_b, epsilon_a, epsilon_b = (gain[index] for gain in self._gains)
+        return Channel(h_a, h_b, epsilon_a, epsilon_b, self._model)
+
+    def groups(self) -> Iterator[tuple[Channel, float, Integers]]:
+        """Each channel and SNR once, with the places where it stands."""
+        keys = np.array([*self._gains, self["esn0_db"]])
+        order = np.lexsort(keys)
+        changes = np.flatnonzero((np.diff(keys[:, order]) != 0).any(axis=0)) + 1
+        for places in np.split(order, changes) if len(self) else []:
+            yield self.channel(places[0]), float(self["esn0_db"][places[0]]), places
+
+    def shaped(self, values: Array) -> Array:
+        """As the arguments are: a number if they all were."""
+        return values.reshape(self.shape)[()]
+
+
+def _checked(name: str, values: ArrayLike) -> Array:
+    array = np.asarray(values, float)
+    wording, allowed = _LIMITS[name]
+    if not np.all(allowed(array)):
+        raise InputError(f"{name} must be {wording}, not {array[~allowed(array)].flat[0]}")
+    return array

@@ -1,0 +1,160 @@
+"""Gallager's function and the random coding exponent, for any metric. Rates are in bits."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pncray.arrays import Floats
+from pncray.bounds.law import Law, log_sum
+from pncray.bounds.solve import rising_root
+
+LN2 = np.log(2)
+
+
+def softplus(x: Floats) -> Floats:
+    """ln(1 + e^x)."""
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+class Tilt(NamedTuple):
+    """The law of Λ weighted by (1 + exp(-sΛ))^ρ, with a row for each pair (ρ, s)."""
+
+    e0: Floats
+    weights: Floats
+    scaled: Floats
+    """sΛ."""
+    loss: Floats
+    """ln(1 + exp(-sΛ)), which is ln 2 less the information density."""
+
+    @classmethod
+    def of(cls, law: Law, rho: Floats, s: Floats) -> "Tilt":
+        """E_0(ρ, s) = ρ - log2 E[(1 + exp(-sΛ))^ρ]."""
+        scaled = s[:, None] * law.values
+        loss = softplus(-scaled)
+        logs = law.log_weights + rho[:, None] * loss
+        total = log_sum(logs)
+        return cls(rho - total / LN2, np.exp(logs - total[:, None]), scaled, loss)
+
+    def mean(self, values: Floats) -> Floats:
+        result: Floats = np.einsum("ij,ij->i", self.weights, values)
+        return result
+
+    @property
+    def rate(self) -> Floats:
+        """∂E_0/∂ρ."""
+        return 1 - self.mean(self.loss) / LN2
+
+    @property
+    def variance(self) -> Floats:
+        """Of the information density, in nats²."""
+        return self.mean((self.loss - self.mean(self.loss)[:, None]) ** 2)
+
+
+def is_useless(law: Law) -> bool:
+    """Whether the metric favours the wrong bit on average, or neither. Then s = 0 is best."""
+    weights = np.exp(law.log_weights)
+    return bool(weights @ law.values <= 1e-9 * (weights @ np.abs(law.values)))
+
+
+def best_s(law: Law, rho: Floats, start: Floats) -> Floats:
+    """The s that maximises E_0(ρ, s), or at ρ = 0 its slope in ρ.
+
+    There, positive and negative Λ pull on s equally. Comparing the logarithms of the two pulls
+    works even at an SNR where E_0 itself is flat to the last digit.
+    """
+    if is_useless(law):
+        return np.zeros_like(rho)
+    sides = [
+        (law.values[side], law.log_weights[side] + np.log(np.abs(law.values[side])))
+        for side in (law.values < 0, law.values > 0)
+    ]
+    if not len(sides[0][0]):
+        return start
+
+    def imbalance(log_s: Floats) -> tuple[Floats, Floats]:
+        pulls = []
+        for values, log_sizes in sides:
+            scaled = np.exp(log_s)[:, None] * values
+            loss = softplus(-scaled)
+            logs = log_sizes - scaled + (rho[:, None] - 1) * loss
+            top = logs.max(axis=1)
+            terms = np.exp(logs - top[:, None])
+            growth = scaled * ((rho[:, None] - 1) * np.expm1(-loss) - 1)
+            total = terms.sum(axis=1)
+            pulls.append((top + np.log(total), np.einsum("ij,ij->i", terms, growth) / total))
+        return pulls[0][0] - pulls[1][0], pulls[0][1] - pulls[1][1]
+
+    return np.exp(rising_root(imbalance, np.log(start), -60, 20 - np.log(law.unit)))
+
+
+class Optimum(NamedTuple):
+    exponent: Floats
+    rho: Floats
+    s: Floats
+
+
+class Gallager:
+    """max_s E_0(ρ, s) for one channel and SNR, tabulated in ρ once for every rate."""
+
+    def __init__(self, law: Law) -> None:
+        self.law = law
+
+    @property
+    def gmi(self) -> float:
+        return float(self._table[2, 0])
+
+    @property
+    def cutoff_rate(self) -> float:
+        return float(self._table[1, -1])
+
+    @property
+    def critical_rate(self) -> float:
+        return float(self._table[2, -1])
+
+    def optimum(self, rates: Floats) -> Optimum:
+        """E_G(R) = max over ρ of E_0 - ρR, on the table's cubic Hermite interpolant."""
+        rho, e0, slope, s = self._table
+        i = np.clip(np.searchsorted(-slope, -rates) - 1, 0, len(rho) - 2)
+        width = rho[i + 1] - rho[i]
+        chord = (e0[i + 1] - e0[i]) / width
+        second, third = 3 * chord - 2 * slope[i] - slope[i + 1], slope[i] + slope[i + 1] - 2 * chord
+        excess = slope[i] - rates
+        root = np.sqrt(np.maximum(second**2 - 3 * third * excess, 0))
+        t = np.clip(excess / np.maximum(root - second, 1e-30), 0, 1)
+        t = np.where(rates <= slope[-1], 1, np.where(rates >= slope[0], 0, t))
+        best = rho[i] + t * width
+        exponent = e0[i] - rho[i] * rates + width * t * (excess + t * (second + t * third))
+        # 1/s is nearly linear in ρ.
+        best_s = 1 / np.interp(best, rho, 1 / s) if s.all() else np.zeros_like(best)
+        return Optimum(np.maximum(exponent, 0), best, best_s)
+
+    @cached_property
+    def _table(self) -> Floats:
+        """Rows ρ, E_0, ∂E_0/∂ρ and s. An interval is halved until its midpoint was foreseen."""
+        rho = np.linspace(0, 1, 17)
+        table = self._columns(rho, np.full_like(rho, 0.7 / max(self.law.unit, 1e-30)))
+        left, middle, right = table[:, :-2:2], table[:, 1::2], table[:, 2::2]
+        tolerance = 2e-7 * table[1, -1] + 1e-14
+        for _ in range(10):
+            foreseen = (left[1] + right[1]) / 2 + (right[0] - left[0]) * (left[2] - right[2]) / 8
+            rough = np.abs(foreseen - middle[1]) > tolerance
+            if not rough.any():
+                break
+            left, right = (
+                np.hstack([left[:, rough], middle[:, rough]]),
+                np.hstack([middle[:, rough], right[:, rough]]),
+            )
+            middle = self._columns((left[0] + right[0]) / 2, np.sqrt(left[3] * right[3]))
+            table = np.hstack([table, middle])
+        table = table[:, np.argsort(table[0])]
+        table[1, 0] = 0
+        table[1:3] = np.maximum(table[1:3], 0)
+        table[2] = np.minimum.accumulate(table[2])
+        return table
+
+    def _columns(self, rho: Floats, start: Floats) -> Floats:
+        s = best_s(self.law, rho, start)
+        tilt = Tilt.of(self.law, rho, s)
+        useful = s > 0
+        return np.array([rho, tilt.e0 * useful, tilt.rate * useful, s])

@@ -1,0 +1,136 @@
+"""The inverse questions. Where there is no answer, an `UnreachableTarget` warning says why."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from pncray.arrays import Floats
+from pncray.bounds.arguments import Arguments, Gains, check_bound
+from pncray.bounds.theory import gallager_at, log10_bound
+from pncray.channel import MAX_SNR_DB, Channel, rate_db
+from pncray.errors import UnreachableTarget
+
+
+def required_ebn0_db(
+    rate: ArrayLike,
+    n: ArrayLike | None = None,
+    bler: ArrayLike = 1e-4,
+    bound: str = "rcb",
+    **gains: Unpack[Gains],
+) -> Floats:
+    """The lowest Eb/N0 at which the bound meets `bler`; without n, at which the GMI is the rate.
+
+    Infinite if no SNR is enough.
+
+    >>> print(f"{required_ebn0_db(0.5, model='awgn'):.3f}  {required_ebn0_db(0.5, n=128):.2f}")
+    0.187  4.60
+    """
+    given, finite = _targets(rate, n, bler, bound, gains), None if n is None else bound
+    found = [_ebn0_db(given, i, given.channel(i), finite) for i in range(len(given))]
+    return given.shaped(np.array(found))
+
+
+def mismatch_loss_db(
+    rate: ArrayLike,
+    n: ArrayLike | None = None,
+    bler: ArrayLike = 1e-4,
+    bound: str = "rcb",
+    **gains: Unpack[Gains],
+) -> Floats:
+    """How much ε raises `required_ebn0_db`. NaN if exact estimates are not enough either.
+
+    >>> print(f"{mismatch_loss_db(0.5, n=128, epsilon=-0.2 - 0.2j):.2f}")
+    0.50
+    """
+    given, finite = _targets(rate, n, bler, bound, gains), None if n is None else bound
+    losses = []
+    for i in range(len(given)):
+        exact = replace(given.channel(i), epsilon_a=0, epsilon_b=0)
+        with_error, without = (_ebn0_db(given, i, c, finite) for c in (given.channel(i), exact))
+        losses.append(with_error - without)
+    return given.shaped(np.array(losses))
+
+
+def highest_rate(
+    n: ArrayLike,
+    esn0_db: ArrayLike,
+    bler: ArrayLike = 1e-4,
+    bound: str = "rcb",
+    **gains: Unpack[Gains],
+) -> Floats:
+    """The highest rate at which the bound meets `bler`. NaN if even one bit is too much.
+
+    >>> print(f"{highest_rate(128, esn0_db=1.594):.3f}")
+    0.500
+    """
+    check_bound(bound)
+    given = Arguments(gains, n=n, esn0_db=esn0_db, bler=bler)
+    found = [
+        _highest_rate(bound, given.channel(i), given["esn0_db"][i], given["n"][i], given["bler"][i])
+        for i in range(len(given))
+    ]
+    return given.shaped(np.array(found))
+
+
+def _highest_rate(bound: str, channel: Channel, esn0_db: float, n: float, bler: float) -> float:
+    def excess(rate: float) -> float:
+        return _log10(bound, channel, esn0_db, n, rate) - math.log10(bler)
+
+    top = 1 - 1e-9
+    if excess(min(1 / n, top)) > 0:
+        _explain(f"at n = {n:.0f} and Es/N0 = {esn0_db:g} dB, {bound} is over {bler:g} for one bit")
+        return math.nan
+    return 1.0 if excess(top) <= 0 else _root(excess, 1 / n, top)
+
+
+def _targets(
+    rate: ArrayLike, n: ArrayLike | None, bler: ArrayLike, bound: str, gains: Gains
+) -> Arguments:
+    check_bound(bound)
+    return Arguments(gains, rate=rate, n=1 if n is None else n, bler=bler)
+
+
+def _ebn0_db(given: Arguments, i: int, channel: Channel, bound: str | None) -> float:
+    rate, n, bler = (float(given[name][i]) for name in ("rate", "n", "bler"))
+
+    def excess(esn0_db: float) -> float:
+        if bound is None:
+            return rate - gallager_at(channel, esn0_db).gmi
+        return _log10(bound, channel, esn0_db, n, rate) - math.log10(bler)
+
+    # A wrong estimate can make more SNR worse, so walk up to the first crossing.
+    gain = max(abs(channel.h_a), abs(channel.h_b), 1e-9)
+    steps = np.concatenate([np.arange(-6, 20, 2), np.arange(20, 200, 8)]) - 20 * math.log10(gain)
+    below = None
+    for snr in (-MAX_SNR_DB, *steps[abs(steps) < MAX_SNR_DB], MAX_SNR_DB):
+        if excess(snr) <= 0:
+            if below is None:
+                _explain(f"{bound} is under {bler:g} at every SNR")
+                return -math.inf
+            return _root(excess, below, snr) - rate_db(rate)
+        below = snr
+    gmi = gallager_at(channel, MAX_SNR_DB).gmi
+    if gmi <= rate:
+        _explain(f"rate {rate:g} is out of reach: even at {MAX_SNR_DB} dB the GMI is {gmi:.3g}")
+    else:
+        floor = excess(MAX_SNR_DB) + math.log10(bler)
+        _explain(f"at n = {n:.0f} and rate {rate:g}, {bound} levels off at {10**floor:.2g}")
+    return math.inf
+
+
+def _log10(bound: str, channel: Channel, esn0_db: float, n: float, rate: float) -> float:
+    return float(log10_bound(bound, channel, esn0_db, np.array([n]), np.array([rate]))[0])
+
+
+def _root(excess: Callable[[float], float], low: float, high: float) -> float:
+    return float(brentq(lambda x: math.asinh(excess(x)), low, high, xtol=1e-6))
+
+
+def _explain(reason: str) -> None:
+    warnings.warn(reason, UnreachableTarget, stacklevel=5)

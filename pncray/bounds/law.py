@@ -1,0 +1,163 @@
+"""The law of Λ, the LLR in favour of the bit that was sent. Every bound depends on it alone.
+
+It is held as quadrature nodes with log weights. Panels shrink toward each place where an
+integrand turns sharply: where Λ changes sign, and where a ln cosh bends.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from pncray.arrays import Array, Floats
+from pncray.channel import Channel, Projection, log_cosh, noise_variance
+
+_NODES, _WEIGHTS = leggauss(6)
+_BIN_STEP = 0.04
+
+
+@dataclass(frozen=True)
+class Law:
+    values: Floats
+    log_weights: Floats
+    """They add up to ½ for each sent bit."""
+    sent: Array
+    unit: float
+    """The size of a Λ that is worth about one nat."""
+
+    @classmethod
+    def of(cls, channel: Channel, esn0_db: float) -> "Law":
+        p = Projection.of(channel, esn0_db)
+        sigma = np.sqrt(noise_variance(esn0_db))
+        true_slope = max(abs(channel.h_a) + abs(channel.h_b), sigma) / sigma
+        slope = max(p.slope_u, np.hypot(p.slope_v, p.cross_v))
+        finest = 0.5 / max(true_slope, slope)
+        planar = abs(p.cross_v) > 1e-9 * slope
+        halves = [
+            _linear(p, c, finest) if channel.model == "awgn" else _pairwise(p, c, finest, planar)
+            for c in (0, 1)
+        ]
+        size = np.sqrt(sum(np.exp(weights) @ values**2 for values, weights in halves))
+        unit = float(min(1, size / true_slope**2)) or 1.0
+        if planar:
+            halves = [_binned(*half, unit) for half in halves]
+        return cls(
+            np.concatenate([values for values, _ in halves]),
+            np.concatenate([weights - log_sum(weights) - np.log(2) for _, weights in halves]),
+            np.repeat([0, 1], [len(values) for values, _ in halves]),
+            unit,
+        )
+
+
+def log_sum(logs: Floats) -> Floats:
+    """ln Σ exp along the last axis. scipy's has an overhead that a large grid cannot afford."""
+    top = logs.max(axis=-1)
+    total: Floats = top + np.log(np.exp(logs - top[..., None]).sum(axis=-1))
+    return total
+
+
+def _linear(p: Projection, c: int, finest: float) -> tuple[Floats, Floats]:
+    w, weights = _line(_solutions(p.mean_u[c], p.slope_u, [0.0]), finest)
+    return (1 - 2 * c) * 2 * (p.mean_u[c] + p.slope_u * w), weights
+
+
+def _pairwise(p: Projection, c: int, finest: float, planar: bool) -> tuple[Floats, Floats]:
+    mean_u, mean_v = p.mean_u[c], p.mean_v[c]
+
+    def llr_on_axis(w: Floats) -> Floats:
+        return log_cosh(mean_u + p.slope_u * w) - log_cosh(mean_v + p.slope_v * w) - p.offset
+
+    bends = _solutions(mean_u, p.slope_u, [0.0]) + _solutions(mean_v, p.slope_v, [0.0])
+    # Far from the bends, L = 0 on the four lines ±t_u ± t_v = offset.
+    lines = [
+        (i * mean_u + j * mean_v - p.offset, i * p.slope_u + j * p.slope_v)
+        for i in (1, -1)
+        for j in (1, -1)
+    ]
+    guesses = [w for value, slope in lines for w in _solutions(value, slope, [0.0])]
+    w1, _ = _line(bends + guesses, finest)
+    llr = llr_on_axis(w1)
+    at = np.flatnonzero((llr[:-1] < 0) != (llr[1:] < 0))
+    features = bends + list(w1[at] - llr[at] * np.diff(w1)[at] / np.diff(llr)[at])
+    if not planar:
+        w1, weights = _line(features, finest)
+        return (1 - 2 * c) * llr_on_axis(w1), weights
+
+    features += [-value * slope / (slope**2 + p.cross_v**2) for value, slope in lines]
+    edge = float(_inverse_log_cosh(np.array(p.offset)))
+    w1, outer = _line(features + _solutions(mean_u, p.slope_u, [edge, -edge]), finest)
+    level = (log_cosh(mean_u + p.slope_u * w1) - p.offset)[:, None]
+    centre = (mean_v + p.slope_v * w1)[:, None]
+    turns = (_inverse_log_cosh(level) * [-1, 0, 1] - centre) / p.cross_v
+    w2, inner = _panels(_edges(turns, finest))
+    weights = outer[:, None] + inner
+    kept = np.isfinite(weights)
+    return (1 - 2 * c) * (level - log_cosh(centre + p.cross_v * w2))[kept], weights[kept]
+
+
+def _solutions(mean: float, slope: float, targets: list[float]) -> list[float]:
+    """Where mean + slope w meets the targets, unless that is absurdly far out."""
+    return [(t - mean) / slope for t in targets if abs(t - mean) < 1e10 * abs(slope)]
+
+
+def _inverse_log_cosh(level: Floats) -> Floats:
+    positive = np.maximum(level, 0)
+    return positive + np.log1p(np.sqrt(-np.expm1(-2 * positive)))
+
+
+def _line(features: list[float], finest: float) -> tuple[Floats, Floats]:
+    """Nodes and log weights for a standard Gaussian."""
+    w, weights = _panels(_edges(np.array([features]), finest))
+    kept = np.isfinite(weights)
+    return w[kept], weights[kept]
+
+
+def _edges(features: Floats, finest: float) -> Floats:
+    """Panel edges for each row of features. Each feature, and 0, grades the part nearest to it."""
+    reach = min(np.abs(features).max(initial=0), 1 / finest) + 12
+    near = finest * 2.0 ** np.arange(np.log2(1 / finest) + 0.5)
+    far = 12 * 1.4 ** np.arange(np.log(reach / 12) / np.log(1.4) + 1)
+    coarse = np.concatenate([np.arange(1.5, 11, 1.5), far])
+    fine = np.concatenate([near[near < 1.2], coarse])
+
+    centres = np.sort(np.pad(features, ((0, 0), (0, 1))), axis=1)
+    borders = np.pad((centres[:, 1:] + centres[:, :-1]) / 2, ((0, 0), (1, 1)))
+    borders[:, 0], borders[:, -1] = centres[:, 0] - far[-1], centres[:, -1] + far[-1]
+    steps = np.concatenate([-fine[::-1], [0], fine])
+    edges = np.clip(centres[..., None] + steps, borders[:, :-1, None], borders[:, 1:, None])
+    edges = edges.reshape(len(features), -1)
+    # Clipping repeats many edges: move the repeats to the end, and drop what no row needs.
+    repeated = np.pad(np.diff(edges, axis=1) <= 0, ((0, 0), (1, 0)))
+    edges = np.sort(np.where(repeated, edges[:, -1:], edges), axis=1)
+    return edges[:, : (~repeated).sum(axis=1).max()]
+
+
+def _panels(edges: Floats) -> tuple[Floats, Floats]:
+    half = np.diff(edges, axis=1)[..., None] / 2
+    w = (edges[:, :-1, None] + half * (1 + _NODES)).reshape(len(edges), -1)
+    with np.errstate(divide="ignore"):
+        sizes = (np.log(half) + np.log(_WEIGHTS)).reshape(w.shape)
+    return w, sizes - w * w / 2 - np.log(2 * np.pi) / 2
+
+
+def _binned(values: Floats, log_weights: Floats, unit: float) -> tuple[Floats, Floats]:
+    """Fewer nodes: two for each narrow bin of Λ, with the bin's first three moments."""
+    place = np.floor(np.arcsinh(values / (4 * unit)) / _BIN_STEP).astype(np.int64)
+    lowest = place.min()
+    place -= lowest
+    tops = np.full(place.max() + 1, -np.inf)
+    np.maximum.at(tops, place, log_weights)
+    weights = np.exp(np.maximum(log_weights - tops[place], -200))
+    used = np.isfinite(tops)
+    mass = np.where(used, np.bincount(place, weights), 1)
+    mean = np.bincount(place, weights * values) / mass
+    offset = values - mean[place]
+    second = weights * offset * offset
+    variance = np.bincount(place, second) / mass + (1e-9 * unit) ** 2
+    skew = np.bincount(place, second * offset) / mass / variance / 2
+    # The nodes are skew ± root from the mean; this form of the nearer one does not cancel.
+    farther = skew + np.copysign(np.sqrt(skew**2 + variance), skew)
+    nearer = -variance / farther
+    nodes = mean + np.array([farther, nearer])
+    shares = np.abs([nearer, farther]) / np.abs(farther - nearer)
+    return nodes[:, used].ravel(), (tops + np.log(mass * shares))[:, used].ravel()

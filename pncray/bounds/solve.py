@@ -1,0 +1,31 @@
+"""Many roots at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pncray.arrays import Floats
+
+
+def rising_root(
+    function: Callable[[Floats], tuple[Floats, Floats]], start: Floats, low: float, high: float
+) -> Floats:
+    """Where a rising function, which returns its value and slope, crosses zero; or an end.
+
+    Newton's steps, with bisection wherever they leave the bracket or stop shrinking. scipy's
+    vectorised solver takes no slope, and its overhead would dominate a grid.
+    """
+    x = np.clip(start, low, high)
+    below, above = np.full_like(x, low), np.full_like(x, high)
+    earlier = last = above - below
+    for _ in range(200):
+        value, slope = function(x)
+        below, above = np.where(value <= 0, x, below), np.where(value >= 0, x, above)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            newton = np.clip(x - value / slope, low, high)
+        trusted = (newton >= below) & (newton <= above) & (abs(newton - x) <= earlier / 2 + 1e-9)
+        following = np.where(trusted, newton, (below + above) / 2)
+        earlier, last, x = last, abs(following - x), following
+        if last.max() < 1e-8:
+            break
+    return x
