@@ -101,7 +101,8 @@ def worst_llr(channel: Channel, esn0_db: float) -> float:
 
 def log_cosh(x: Floats) -> Floats:
     size = np.abs(x)
-    return size + np.log1p(np.expm1(-2 * size) / 2)
+    result: Floats = size + np.log1p(np.expm1(-2 * size) / 2)
+    return result
 
 
 @dataclass(frozen=True)

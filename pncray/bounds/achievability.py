@@ -16,8 +16,8 @@ def rcb(gallager: Gallager, n: Floats, rates: Floats) -> Floats:
 
 def normal(gallager: Gallager, n: Floats, rates: Floats) -> Floats:
     """nR = n GMI - sqrt(n V) Q⁻¹(P) + (log2 n)/2, with V the information density's variance."""
-    _, rho, s = gallager.optimum(np.array([gallager.gmi]))
-    margin = n * LN2 * (gallager.gmi - rates) + np.log(n) / 2
+    _, rho, s = gallager.optimum(np.array([gallager.rates.gmi]))
+    margin = n * LN2 * (gallager.rates.gmi - rates) + np.log(n) / 2
     spread = np.sqrt(n * Tilt.of(gallager.law, rho, s).variance)
     beyond_floats = np.where(margin > 0, -np.inf, 0)
     return np.where(spread > 1e-100, log_ndtr(-margin / np.maximum(spread, 1e-100)), beyond_floats)

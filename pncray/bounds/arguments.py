@@ -1,6 +1,6 @@
 """Checks and broadcasts the arguments of the public functions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypedDict
 
 import numpy as np
@@ -23,7 +23,7 @@ class Gains(TypedDict, total=False):
     model: Model
 
 
-_LIMITS = {
+_LIMITS: dict[str, tuple[str, Callable[[Array], Array]]] = {
     "rate": ("between 0 and 1", lambda x: (x > 0) & (x < 1)),
     "bler": ("between 0 and 1", lambda x: (x > 0) & (x < 1)),
     "n": ("a whole number from 1 to 1e9", lambda x: (x >= 1) & (x <= 1e9) & (x == np.floor(x))),

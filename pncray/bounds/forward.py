@@ -1,26 +1,14 @@
 """Exponents and bounds as plain functions. Every numeric argument broadcasts."""
 
-from typing import NamedTuple, Unpack
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pncray.arrays import Floats
 from pncray.bounds.arguments import Arguments, Gains, check_bound
-from pncray.bounds.gallager import Tilt
+from pncray.bounds.gallager import Optimum, Rates, Tilt
 from pncray.bounds.theory import gallager_at, log10_bound
-
-
-class Exponent(NamedTuple):
-    exponent: Floats
-    rho: Floats
-    s: Floats
-
-
-class Rates(NamedTuple):
-    gmi: Floats
-    cutoff_rate: Floats
-    critical_rate: Floats
 
 
 def e0(rho: ArrayLike, s: ArrayLike, esn0_db: ArrayLike, **gains: Unpack[Gains]) -> Floats:
@@ -37,7 +25,7 @@ def e0(rho: ArrayLike, s: ArrayLike, esn0_db: ArrayLike, **gains: Unpack[Gains])
     return given.shaped(values)
 
 
-def exponent(rate: ArrayLike, esn0_db: ArrayLike, **gains: Unpack[Gains]) -> Exponent:
+def exponent(rate: ArrayLike, esn0_db: ArrayLike, **gains: Unpack[Gains]) -> Optimum:
     """The random coding exponent E_G(R), in bits, with the ρ and s that reach it.
 
     >>> exponent([0.1, 0.5], esn0_db=0).exponent.round(4)
@@ -47,10 +35,10 @@ def exponent(rate: ArrayLike, esn0_db: ArrayLike, **gains: Unpack[Gains]) -> Exp
     values = np.empty((3, len(given)))
     for channel, snr, at in given.groups():
         values[:, at] = gallager_at(channel, snr).optimum(given["rate"][at])
-    return Exponent(*map(given.shaped, values))
+    return Optimum(*map(given.shaped, values))
 
 
-def rates(esn0_db: ArrayLike, **gains: Unpack[Gains]) -> Rates:
+def rates(esn0_db: ArrayLike, **gains: Unpack[Gains]) -> Rates[Floats]:
     """The GMI (the mutual information, for exact estimates), cutoff rate and critical rate.
 
     >>> print(f"{rates(0).gmi:.4f}")
@@ -59,7 +47,7 @@ def rates(esn0_db: ArrayLike, **gains: Unpack[Gains]) -> Rates:
     given = Arguments(gains, esn0_db=esn0_db)
     values = np.empty((3, len(given)))
     for channel, snr, at in given.groups():
-        values[:, at] = [[getattr(gallager_at(channel, snr), name)] for name in Rates._fields]
+        values[:, at] = np.array(gallager_at(channel, snr).rates)[:, None]
     return Rates(*map(given.shaped, values))
 
 

@@ -1,7 +1,8 @@
 """Gallager's function and the random coding exponent, for any metric. Rates are in bits."""
 
+import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from pncray.arrays import Floats
 from pncray.bounds.law import Law, log_sum
 from pncray.bounds.solve import rising_root
 
-LN2 = np.log(2)
+LN2 = math.log(2)
+
+T = TypeVar("T")
 
 
 def softplus(x: Floats) -> Floats:
@@ -94,6 +97,12 @@ class Optimum(NamedTuple):
     s: Floats
 
 
+class Rates(NamedTuple, Generic[T]):
+    gmi: T
+    cutoff_rate: T
+    critical_rate: T
+
+
 class Gallager:
     """max_s E_0(ρ, s) for one channel and SNR, tabulated in ρ once for every rate."""
 
@@ -101,16 +110,10 @@ class Gallager:
         self.law = law
 
     @property
-    def gmi(self) -> float:
-        return float(self._table[2, 0])
-
-    @property
-    def cutoff_rate(self) -> float:
-        return float(self._table[1, -1])
-
-    @property
-    def critical_rate(self) -> float:
-        return float(self._table[2, -1])
+    def rates(self) -> Rates[float]:
+        """The slope at ρ = 0, and the value and slope at ρ = 1."""
+        _, e0, slope, _ = self._table
+        return Rates(float(slope[0]), float(e0[-1]), float(slope[-1]))
 
     def optimum(self, rates: Floats) -> Optimum:
         """E_G(R) = max over ρ of E_0 - ρR, on the table's cubic Hermite interpolant."""

@@ -101,7 +101,7 @@ def _ebn0_db(given: Arguments, i: int, channel: Channel, bound: str | None) -> f
 
     def excess(esn0_db: float) -> float:
         if bound is None:
-            return rate - gallager_at(channel, esn0_db).gmi
+            return rate - gallager_at(channel, esn0_db).rates.gmi
         return _log10(bound, channel, esn0_db, n, rate) - math.log10(bler)
 
     # A wrong estimate can make more SNR worse, so walk up to the first crossing.
@@ -115,7 +115,7 @@ def _ebn0_db(given: Arguments, i: int, channel: Channel, bound: str | None) -> f
                 return -math.inf
             return _root(excess, below, snr) - rate_db(rate)
         below = snr
-    gmi = gallager_at(channel, MAX_SNR_DB).gmi
+    gmi = gallager_at(channel, MAX_SNR_DB).rates.gmi
     if gmi <= rate:
         _explain(f"rate {rate:g} is out of reach: even at {MAX_SNR_DB} dB the GMI is {gmi:.3g}")
     else:

@@ -102,7 +102,8 @@ def _solutions(mean: float, slope: float, targets: list[float]) -> list[float]:
 
 def _inverse_log_cosh(level: Floats) -> Floats:
     positive = np.maximum(level, 0)
-    return positive + np.log1p(np.sqrt(-np.expm1(-2 * positive)))
+    result: Floats = positive + np.log1p(np.sqrt(-np.expm1(-2 * positive)))
+    return result
 
 
 def _line(features: list[float], finest: float) -> tuple[Floats, Floats]:

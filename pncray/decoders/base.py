@@ -62,8 +62,10 @@ class Decoder(ABC):
         """Decode the frames in order. A decoder may stop early once `enough` have failed."""
         seen = Frames(source, np.arange(frames.start, frames.stop))
         patterns = self.decide(seen) ^ seen.c
-        failed = patterns.any(axis=1)
-        return Failures(frames.stop, seen.indices[failed], patterns[failed], failed[failed])
+        failed = np.flatnonzero(patterns.any(axis=1))
+        return Failures(
+            frames.stop, seen.indices[failed], patterns[failed], np.ones(len(failed), bool)
+        )
 
     @property
     def stride(self) -> int:

@@ -65,12 +65,12 @@ class Frames(Observation):
 
     @property
     def c(self) -> Bits:
-        return self._codewords[0]
+        return self._codewords[0, :]
 
     @property
     def a(self) -> Bits:
         """Node A's codeword. With one user, it is c."""
-        return self._codewords[0 if self.channel.model == "awgn" else 1]
+        return self._codewords[0 if self.channel.model == "awgn" else 1, :]
 
     def message(self, words: Bits) -> Bits:
         """The message of a word for each frame."""

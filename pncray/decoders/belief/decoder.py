@@ -69,12 +69,12 @@ class PropagationDecoder(Decoder):
         stuck = ~found.undetected
         seen = Frames(source, found.frames[stuck])
         found.patterns[stuck] = self._fallback.decide(seen) ^ seen.c
-        still = found.patterns.any(axis=1)
+        still = np.flatnonzero(found.patterns.any(axis=1))
         return replace(
             found,
             frames=found.frames[still],
             patterns=found.patterns[still],
-            undetected=still[still],
+            undetected=np.ones(len(still), bool),
         )
 
     def decide(self, seen: Observation) -> Bits:

@@ -1,0 +1,6 @@
+"""``python -m pncray``."""
+
+from pncray.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,32 @@
+"""Codes and decoders from the keys of a job file, for use without Ray."""
+
+from typing import Any
+
+from pncray.codes.code import Code
+from pncray.codes.families.random_linear import Ensemble
+from pncray.decoders.base import Decoder
+from pncray.job.resolve import blame, code_settings, decoder_settings
+
+
+def make_code(family: str | None = None, **keys: Any) -> Code:
+    """The code that a ``[code.*]`` table describes.
+
+    >>> make_code("hamming", n=7)
+    <Code n=7 k=4>
+    """
+    with blame("code"):
+        return code_settings(keys if family is None else {"family": family, **keys}).build()
+
+
+def make_decoder(code: Code, algorithm: str = "sum-product", **keys: Any) -> Decoder:
+    """The decoder that a ``[decoder.*]`` table describes.
+
+    >>> make_decoder(make_code("hamming", n=7), "max-metric").decode([3, 2, -1, 2, 3, 1, 2])
+    array([0, 0, 0, 0, 0, 0, 0], dtype=uint8)
+    """
+    with blame("decoder"):
+        settings = decoder_settings({"algorithm": algorithm, **keys})
+        settings.check(code)
+        if isinstance(code, Ensemble):
+            raise ValueError("an ensemble has its codes only inside a run; use ensemble=False")
+    return settings.build(code)

@@ -1,0 +1,88 @@
+"""pncray code info, and pncray code export."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pncray.errors import InputError, suggest
+from pncray.outputs import writable
+
+if TYPE_CHECKING:
+    from pncray.codes.code import Code
+
+app = typer.Typer(no_args_is_help=True, help="Inspect or export a parity-check matrix.")
+
+Origin = Annotated[
+    str, typer.Argument(metavar="FILE", help="A matrix file, a job, or a result file.")
+]
+Label = Annotated[str | None, typer.Option("--code", help="Which code of a job or result.")]
+
+
+@app.command()
+def info(origin: Origin, label: Label = None) -> None:
+    """Print a code's length, dimension, rank, rate, degrees and girth."""
+    import numpy as np
+
+    from pncray.codes.girth import girth
+
+    def degrees(values: "np.typing.ArrayLike") -> str:
+        return ", ".join(
+            f"{count} of degree {d}" for d, count in zip(*np.unique_counts(values), strict=True)
+        )
+
+    for name, code in _codes(origin, label).items():
+        facts = {
+            "n": f"{code.n} ({code.n_sent} sent)" if len(code.punctured) else code.n,
+            "k": code.k,
+            "rank": code.n - code.k,
+            "rate": f"{code.rate:.6g}",
+            "bits": degrees(code.matrix.column_degrees),
+            "checks": degrees(code.matrix.row_degrees),
+            "girth": girth(code.matrix),
+        }
+        print(name, *(f"  {key:8}{value}" for key, value in facts.items()), sep="\n")
+
+
+@app.command()
+def export(
+    origin: Origin,
+    label: Label = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="A new file; by default, standard output.")
+    ] = None,
+) -> None:
+    """Write a code's parity-check matrix as alist."""
+    from pncray.codes.formats.alist import format_alist
+
+    codes = _codes(origin, label)
+    if len(codes) > 1:
+        raise InputError(f"{origin} has several codes; choose with --code: {', '.join(codes)}")
+    text = format_alist(*codes.values())
+    if out is None:
+        print(text, end="")
+        return
+    if (path := writable(out)).exists() and path.read_bytes() != text.encode():
+        raise InputError(f"{path}: this file exists and holds something else")
+    path.write_bytes(text.encode())
+    print(f"The matrix is in {path}")
+
+
+def _codes(origin: str, label: str | None) -> dict[str, "Code"]:
+    from pncray.codes.families.random_linear import Ensemble
+    from pncray.codes.formats import read_code
+    from pncray.job.files import bundled_jobs
+    from pncray.job.jobs import Simulation
+    from pncray.running import resolved_job
+
+    is_bundled = origin in bundled_jobs() and not Path(origin).is_file()
+    if not is_bundled and Path(origin).suffix.lower() not in (".toml", ".nc"):
+        return {origin: read_code(origin)}
+    job = resolved_job(origin)
+    codes = job.codes if isinstance(job, Simulation) else {}
+    codes = {name: code for name, code in codes.items() if not isinstance(code, Ensemble)}
+    if not codes:
+        raise InputError(f"{origin} has no fixed code")
+    if label is not None and label not in codes:
+        raise InputError(f"{origin} has no code {label!r}; {suggest(label, codes)}")
+    return codes if label is None else {label: codes[label]}

@@ -1,0 +1,55 @@
+"""The entry point: the list of commands, and how errors end them."""
+
+import sys
+from io import TextIOWrapper
+from typing import Annotated
+
+import typer
+
+from pncray.cli import cluster, codes, head, jobs, results
+from pncray.errors import InputError, RunError
+from pncray.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (
+    jobs.run,
+    results.show,
+    results.plot,
+    jobs.example,
+    cluster.submit,
+    cluster.fetch,
+    results.replay,
+):
+    app.command()(command)
+app.add_typer(codes.app, name="code")
+app.add_typer(head.app, name="on-head", hidden=True)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pncray {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def pncray(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Error rates and error exponents for physical-layer network coding.
+
+    Start with: pncray run figure3
+    """
+
+
+def main() -> None:
+    """Bad input ends with status 2, a failed run with 1, and a signal with 128 plus its number."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="pncray")
+    except (InputError, RunError) as error:
+        print(f"pncray: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

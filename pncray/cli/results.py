@@ -1,0 +1,80 @@
+"""pncray show, plot and replay."""
+
+import sys
+from io import BytesIO
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pncray.cli.options import ResultArgument, Selections, print_summary, selected
+from pncray.errors import InputError
+from pncray.outputs import writable
+
+_FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps")
+
+
+def show(
+    result: ResultArgument,
+    csv: Annotated[bool, typer.Option("--csv", help="Print every value as a tidy table.")] = False,
+    target: Annotated[float, typer.Option(help="The block error rate to report SNRs at.")] = 1e-4,
+    select: Selections = None,
+) -> None:
+    """Print a result, finished or not."""
+    if not 0 < target < 1:
+        raise InputError(f"--target must be between 0 and 1, not {target}")
+    dataset = selected(result, select)
+    if csv:
+        from pncray.reports.tidy import write_csv
+
+        write_csv(dataset, sys.stdout)
+    else:
+        print_summary(dataset, target, whole=True)
+
+
+def plot(
+    result: ResultArgument,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="A .png, .pdf, .svg or .eps file.")
+    ] = None,
+    kind: Annotated[
+        str | None, typer.Option(help="snr or phase; for exponents: exponent, bounds or plane.")
+    ] = None,
+    select: Selections = None,
+) -> None:
+    """Draw a result."""
+    dataset = selected(result, select)
+    path = writable(out or result.with_suffix(".png"))
+    if path.suffix.lower() not in _FIGURE_FORMATS:
+        raise InputError(f"{path}: a figure's name must end in {', '.join(_FIGURE_FORMATS)}")
+
+    import matplotlib
+
+    from pncray.plots import figure
+    from pncray.results.files import replace_file
+
+    matplotlib.use("agg")
+    image = BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):  # Publishers bar Type 3.
+        figure.plot(dataset, kind=kind).savefig(image, format=path.suffix[1:].lower(), dpi=200)
+    replace_file(path, image.getvalue())
+    print(f"The figure is in {path}")
+
+
+def replay(
+    result: ResultArgument,
+    select: Selections = None,
+    frame: Annotated[int | None, typer.Option(help="By default, the first that failed.")] = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print every position as a table.")] = False,
+) -> None:
+    """Regenerate a frame of one point, with its codeword, LLRs and decision."""
+    from pncray.reports.frame import frame_report
+    from pncray.reports.terminal import console
+    from pncray.results import replay
+
+    dataset = selected(result, select)
+    seen = replay.replay(dataset, frame)
+    if csv:
+        seen.reset_coords(drop=True).to_dataframe().to_csv(sys.stdout, lineterminator="\n")
+    else:
+        console().print(*frame_report(seen, dataset.failed_frames.values.ravel()), sep="\n")

@@ -1,0 +1,1 @@
+"""Job files: reading them, checking them, and resolving them into grids."""

@@ -1,0 +1,138 @@
+"""Ranges and complex numbers, as people type them."""
+
+import cmath
+import math
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Complex, Real
+
+from pncray.channel import MAX_GAIN
+from pncray.errors import suggest
+from pncray.settings import folded, listed, plain, real
+
+MAX_AXIS = 1_000_000
+
+_SIZE = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?"
+_IMAGINARY = rf"(?:{_SIZE}\*?j|j\*?{_SIZE}|j)"
+_FORMS = (
+    re.compile(rf"(?P<re>[+-]?{_SIZE})(?P<im>[+-]{_IMAGINARY})?"),
+    re.compile(rf"(?P<im>[+-]?{_IMAGINARY})(?P<re>[+-]{_SIZE})?"),
+)
+_POLAR = re.compile(rf"({_SIZE})[@∠<]([+-]?{_SIZE})(?:°|deg|degrees)?")
+
+
+def axis(value: object) -> list[float]:
+    """Rising values, each once, from a number, a list or a range.
+
+    >>> axis({"start": 2, "stop": 2.3, "step": 0.1})
+    [2.0, 2.1, 2.2, 2.3]
+    """
+    values: list[float] = []
+    for entry in listed(value):
+        values += _range(entry) if isinstance(entry, Mapping) else [real(entry)]
+    return sorted({round(number, 9) + 0.0 for number in values})
+
+
+def _range(table: Mapping[str, object]) -> list[float]:
+    start, stop, step = (Decimal(repr(real(x))) for x in _fields(table, "start", "stop", "step"))
+    if step <= 0:
+        raise ValueError(f"the step must be positive, not {step}")
+    if stop < start:
+        raise ValueError(f"the range runs backward, from {start} to {stop}")
+    count = int((stop - start) / step + Decimal("1e-6")) + 1
+    if count > MAX_AXIS:
+        raise ValueError(f"the range has {count:,} values, past the limit of {MAX_AXIS:,}")
+    first, stride = float(start), float(step)
+    return [first + i * stride for i in range(count)]
+
+
+def _fields(table: Mapping[str, object], *keys: str) -> list[object]:
+    given = folded(table)
+    for key in given.keys() - keys:
+        raise ValueError(f"unknown key {key!r}; {suggest(key, keys)}")
+    for key in (key for key in keys if key not in given):
+        raise ValueError(f"{key!r} is missing; this table needs {', '.join(keys)}")
+    return [given[key] for key in keys]
+
+
+def gain(value: object) -> complex:
+    """A complex number.
+
+    >>> gain("-0.1 - j0.1"), gain("2@90"), gain({"magnitude": 1, "degrees": 180})
+    ((-0.1-0.1j), 2j, (-1+0j))
+    """
+    if isinstance(value, Mapping):
+        number, *others = plane(value)
+        if others:
+            raise ValueError("expected one complex number, not a range of them")
+    elif isinstance(value, str):
+        number = _parse(value)
+    elif isinstance(value, Complex) and not isinstance(value, Real):
+        number = complex(real(value.real), real(value.imag))
+    else:
+        number = complex(real(value))
+    if abs(number) > MAX_GAIN:
+        raise ValueError(f"the size of {value} is past the limit of {MAX_GAIN}")
+    return complex(round(number.real, 12) + 0.0, round(number.imag, 12) + 0.0)
+
+
+def plane(table: Mapping[str, object]) -> list[complex]:
+    """Every combination of `re` and `im`, or of `magnitude` and `degrees`."""
+    polar = bool(folded(table).keys() & {"magnitude", "degrees"})
+    first, second = map(
+        axis, _fields(table, *(("magnitude", "degrees") if polar else ("re", "im")))
+    )
+    if (size := len(first) * len(second)) > MAX_AXIS:
+        raise ValueError(f"the plane has {size:,} values, past the limit of {MAX_AXIS:,}")
+    return [_polar(x, y) if polar else complex(x, y) for x in first for y in second]
+
+
+def _polar(magnitude: float, degrees: float) -> complex:
+    if magnitude < 0:
+        raise ValueError(f"a magnitude cannot be negative: {magnitude}")
+    return cmath.rect(magnitude, math.radians(degrees))
+
+
+def _parse(typed: str) -> complex:
+    text = re.sub(r"(?<![\d.])\s+|\s+(?![\d.])", "", plain(typed)).replace("i", "j")
+    text = text[1:-1] if text.startswith("(") and text.endswith(")") else text
+    text = text.replace("+-", "-")
+    if polar := _POLAR.fullmatch(text):
+        return _polar(real(polar[1]), real(polar[2]))
+    for form in _FORMS:
+        if parts := form.fullmatch(text):
+            imaginary = re.sub("[j*]", "", parts["im"] or "0")
+            unit = "1" if imaginary in ("", "+", "-") else ""
+            return complex(real(parts["re"] or 0), real(imaginary + unit))
+    raise ValueError(f'{typed!r} is not a complex number such as "-0.1-0.1j" or "1@45"')
+
+
+def label(number: complex) -> str:
+    """The one spelling of a complex number in results.
+
+    >>> label(0j), label(-0.1 - 0.1j), label(2j)
+    ('0', '-0.1-0.1j', '2j')
+    """
+    re_part, im_part = (repr(part).removesuffix(".0") for part in (number.real, number.imag))
+    if not number.imag:
+        return re_part
+    return f"{re_part}{'+' if number.imag > 0 else ''}{im_part}j" if number.real else f"{im_part}j"
+
+
+def pair_label(a: complex, b: complex) -> str:
+    return label(a) if a == b else f"[{label(a)}, {label(b)}]"
+
+
+def estimation_errors(value: object) -> list[tuple[complex, complex]]:
+    """Pairs (ε_a, ε_b) in the order given, each once. A single number stands for both."""
+    pairs: list[tuple[complex, complex]] = []
+    for entry in listed(value):
+        if isinstance(entry, list | tuple):
+            if len(entry) != 2:
+                raise ValueError(f"a pair [ε_a, ε_b] has 2 numbers, not {len(entry)}")
+            pairs.append((gain(entry[0]), gain(entry[1])))
+        else:
+            numbers = plane(entry) if isinstance(entry, Mapping) else [entry]
+            pairs += ((number, number) for number in map(gain, numbers))
+    return list(dict.fromkeys(pairs))

@@ -1,0 +1,178 @@
+"""From a job's plain data to a resolved job. An error names the field that caused it."""
+
+import math
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from pncray.codes.code import Code
+from pncray.codes.families import FAMILIES
+from pncray.codes.families.base import CodeSettings
+from pncray.codes.families.given import FromFile, FromMatrix
+from pncray.codes.families.random_linear import Ensemble
+from pncray.codes.formats.alist import parse_alist
+from pncray.codes.formats.lines import Lines
+from pncray.decoders import ALGORITHMS
+from pncray.decoders.base import DecoderSettings
+from pncray.errors import InputError, suggest
+from pncray.job.jobs import Exponents, Job, Simulation
+from pncray.job.tables import ChannelTable, ExponentsTable, JobTable, SimulationTable
+from pncray.settings import Settings, folded, name
+
+MAX_POINTS = 1_000_000
+MAX_CELLS = 100_000_000
+
+T = TypeVar("T")
+_GIVEN_AS: dict[str, type[CodeSettings]] = {"file": FromFile, "matrix": FromMatrix}
+_KINDS: dict[str, type[JobTable]] = {"simulation": SimulationTable, "exponents": ExponentsTable}
+
+
+def resolve(
+    data: Mapping[str, Any], folder: Path = Path(), matrices: Mapping[str, str] | None = None
+) -> Job:
+    """`matrices` holds alist text by code label, and stands in for files and seeds."""
+    with blame():
+        table = _choose(_KINDS, folded(data), "kind", "simulation").model_validate(data)
+    channels = _labelled("channel", table.channel, ChannelTable.model_validate)
+    snr_axis = "esn0_db" if table.ebn0_db is None else "ebn0_db"
+    snrs = getattr(table, snr_axis)
+    sizes = [len(channels), len(table.epsilon), len(snrs)]
+    plain: dict[str, Any] = {}
+    common = plain, channels, table.epsilon, snr_axis, snrs
+
+    job: Job
+    if isinstance(table, SimulationTable):
+        decoders = _labelled("decoder", table.decoder, decoder_settings)
+        _check_grid([len(table.code), len(decoders), *sizes], MAX_POINTS, "points")
+        codes, plain["code"] = _codes(table.code, folder, matrices or {})
+        plain["decoder"] = _dumped(decoders)
+        job = Simulation(
+            *common, table.bounds, table.seed, codes, decoders, table.stop, table.downlink
+        )
+        _check_combinations(job)
+    else:
+        assert isinstance(table, ExponentsTable)
+        _check_grid([*sizes, len(table.rate), len(table.n or [0])], MAX_CELLS, "cells")
+        job = Exponents(*common, table.bounds if table.n else [], table.rate, table.n or [])
+    rest = table.model_dump(mode="json", exclude_none=True, exclude={"code", "decoder", "channel"})
+    plain.update(rest, bounds=job.bounds, channel=_dumped(channels))
+    return job
+
+
+def code_settings(table: Mapping[str, Any], folder: Path = Path()) -> CodeSettings:
+    keys = folded(table)
+    given = [key for key in ("family", "file", "matrix") if key in keys]
+    if len(given) != 1:
+        known = {
+            "family",
+            "file",
+            *(key for kind in FAMILIES.values() for key in kind.model_fields),
+        }
+        for key in keys.keys() - known - {"matrix", "punctured"}:
+            raise ValueError(f"unknown key {key!r}; {suggest(key, sorted(known))}")
+        raise ValueError('give exactly one of family (such as "ira") and file')
+    kind = _GIVEN_AS.get(given[0]) or _choose(FAMILIES, keys, "family")
+    return kind.model_validate(keys, context={"folder": folder})
+
+
+def decoder_settings(table: Mapping[str, Any]) -> DecoderSettings:
+    keys = {"algorithm": "sum-product"} | folded(table)
+    return _choose(ALGORITHMS, keys, "algorithm").model_validate(keys)
+
+
+@contextmanager
+def blame(*place: str) -> Iterator[None]:
+    """Turn a complaint into an `InputError` that says where."""
+    try:
+        yield
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        fields = [*place, *(str(part) for part in error["loc"] if not isinstance(part, int))]
+        raise InputError(_at(fields, _wording(error))) from None
+    except ValueError as error:
+        raise InputError(_at(list(place), str(error))) from None
+
+
+def _at(fields: list[str], message: str) -> str:
+    return f"{'.'.join(fields)}: {message}" if fields else message
+
+
+def _wording(error: Any) -> str:
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    if error["type"] == "missing":
+        return "this key is missing"
+    if error["type"] == "dict_type":
+        return f"expected a table, not {error['input']!r}"
+    message = error["msg"].replace("Input should", "must")
+    return f"{message[0].lower()}{message[1:]} (it is {error['input']!r})"
+
+
+def _choose(choices: Mapping[str, T], keys: Mapping[str, Any], key: str, default: str = "") -> T:
+    chosen = str(name(keys.get(key, default)))
+    if chosen not in choices:
+        raise ValueError(f"unknown {key} {keys.get(key)!r}; {suggest(chosen, choices)}")
+    return choices[chosen]
+
+
+def _labelled(axis: str, tables: Mapping[str, Any], read: Callable[[Any], T]) -> dict[str, T]:
+    if not tables:
+        raise InputError(f"{axis}: the table is empty")
+    result = {}
+    for label, table in tables.items():
+        with blame(axis, label):
+            if not isinstance(table, Mapping):
+                raise ValueError(f"each {axis} needs a named table, such as [{axis}.mine]")
+            if not label.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in label):
+                raise ValueError(f"the label {label!r} is blank or holds a control character")
+            result[label] = read(table)
+    return result
+
+
+def _codes(
+    tables: Mapping[str, Any], folder: Path, matrices: Mapping[str, str]
+) -> tuple[dict[str, Code], dict[str, Any]]:
+    if matrices:
+        return {label: _stored_code(tables[label], matrices[label]) for label in tables}, dict(
+            tables
+        )
+    settings = _labelled("code", tables, lambda table: code_settings(table, folder))
+    codes = {}
+    for label, recipe in settings.items():
+        with blame("code", label):
+            codes[label] = recipe.build()
+    return codes, _dumped(settings)
+
+
+def _stored_code(table: Mapping[str, Any], alist: str) -> Code:
+    more_than_a_matrix = table.get("family") == "convolutional" or table.get("ensemble")
+    return code_settings(table).build() if more_than_a_matrix else parse_alist(Lines(alist))
+
+
+def _dumped(tables: Mapping[str, Settings]) -> dict[str, Any]:
+    return {key: table.model_dump(mode="json", exclude_none=True) for key, table in tables.items()}
+
+
+def _check_grid(sizes: list[int], limit: int, unit: str) -> None:
+    if (size := math.prod(sizes)) > limit:
+        product = " x ".join(f"{length:,}" for length in sizes if length > 1)
+        raise InputError(f"the grid has {product} = {size:,} {unit}, past the limit of {limit:,}")
+
+
+def _check_combinations(job: Simulation) -> None:
+    single = [label for label, channel in job.channels.items() if channel.model == "awgn"]
+    for label, decoder in job.decoders.items():
+        if decoder.joint and single:
+            raise InputError(
+                f"decoder.{label}: {decoder.algorithm} decodes two users, but channel.{single[0]} "
+                f"has one; use {decoder.point_to_point().algorithm}"
+            )
+        for code_label, code in job.codes.items():
+            with blame(f"decoder.{label} on code.{code_label}"):
+                decoder.check(code)
+    if job.downlink and any(isinstance(code, Ensemble) for code in job.codes.values()):
+        raise InputError("downlink: an ensemble has no one code to broadcast; use a fixed code")

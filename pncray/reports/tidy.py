@@ -1,0 +1,39 @@
+"""A result as one tidy CSV table, which pandas, pgfplots and spreadsheets read."""
+
+import math
+from collections.abc import Iterator
+from typing import TextIO
+
+import xarray as xr
+
+from pncray.results.layout import snr_axis
+
+_NOT_COLUMNS = ["failed_frames", "parity_check", "code_digest"]
+_ROWS_AT_ONCE = 200_000
+
+
+def write_csv(dataset: xr.Dataset, stream: TextIO) -> None:
+    """A row for each point, with `nan` where a value is missing."""
+    order = ["code", "decoder", "channel", "epsilon", "rate", snr_axis(dataset), "n"]
+    axes = [axis for axis in order if axis in dataset.dims]
+    kept = dataset.drop_vars(_NOT_COLUMNS, errors="ignore")
+    if "epsilon" in kept.coords:  # pgfplots would split a pair at its comma, even in quotes.
+        kept["epsilon"] = kept.epsilon.str.replace(",", "")
+    for index, part in enumerate(_parts(kept, axes)):
+        frame = part.to_dataframe(axes).reset_index()
+        for name in frame.select_dtypes(exclude="number"):
+            frame[name] = frame[name].map(_as_text)
+        frame.to_csv(stream, index=False, header=not index, na_rep="nan", lineterminator="\n")
+
+
+def _parts(dataset: xr.Dataset, axes: list[str]) -> Iterator[xr.Dataset]:
+    if math.prod(dataset.sizes.values()) <= _ROWS_AT_ONCE or len(axes) == 1:
+        yield dataset
+        return
+    for place in range(dataset.sizes[axes[0]]):
+        yield from _parts(dataset.isel({axes[0]: [place]}), axes[1:])
+
+
+def _as_text(label: str) -> str:
+    """A spreadsheet takes a cell that starts like this for a formula, unless a quote leads it."""
+    return f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@")) else label

@@ -1,0 +1,1 @@
+"""Results as xarray datasets: their layout, their files, and what to ask of them."""

@@ -1,0 +1,109 @@
+"""Result files: read whole and checked, and replaced in one step."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+from filelock import FileLock, Timeout
+
+from pncray.errors import InputError, RunError
+from pncray.job.jobs import Job, Simulation
+from pncray.job.resolve import resolve
+from pncray.version import FORMAT_VERSION
+
+_MAGIC = b"\x89HDF"
+
+
+def load(file: str | PathLike[str]) -> xr.Dataset:
+    """Read a result into memory, after checking that it is one, and undamaged."""
+    path = Path(file).expanduser()
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return from_bytes(data, str(path))
+
+
+def from_bytes(data: bytes, origin: str) -> xr.Dataset:
+    # From memory, because HDF5 would share a handle that a notebook holds on an older file.
+    if not data.startswith(_MAGIC):
+        raise InputError(f"{origin}: not a pncray result, nor any netCDF4 file")
+    try:
+        dataset = xr.load_dataset(data, engine="netcdf4")
+    except Exception as error:  # The library raises many unrelated types.
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{origin}: the file is damaged or truncated ({cause})") from None
+    if not {"format_version", "job", "kind"} <= dataset.attrs.keys():
+        raise InputError(f"{origin}: a netCDF file, but not a pncray result")
+    if dataset.attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{origin}: it has format {dataset.attrs['format_version']}, newer than this "
+            f"pncray's {FORMAT_VERSION}; upgrade pncray"
+        )
+    return dataset.drop_encoding()
+
+
+def job_of(dataset: xr.Dataset) -> Job:
+    """The job that made a result, from the result alone."""
+    try:
+        table = json.loads(dataset.attrs["job"])
+        if dataset.attrs["kind"] != "simulation":
+            return resolve(table)
+        labels, matrices, digests = (
+            dataset[name].values.ravel().tolist()
+            for name in ("code", "parity_check", "code_digest")
+        )
+        table["code"] = {label: table["code"][label] for label in labels}
+        job = resolve(table, matrices=dict(zip(labels, matrices, strict=True)))
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"the job stored in the result is damaged or missing ({error})") from None
+    assert isinstance(job, Simulation)
+    if [code.digest for code in job.codes.values()] != digests:
+        raise InputError("a matrix stored in the result is damaged")
+    return job
+
+
+def to_bytes(dataset: xr.Dataset) -> memoryview:
+    encoding = {
+        name: {"fletcher32": True, "zlib": name == "failed_frames", "complevel": 1}
+        for name, variable in dataset.variables.items()
+        if variable.dtype.kind in "if" and variable.ndim
+    }
+    return dataset.to_netcdf(engine="netcdf4", encoding=encoding)
+
+
+def replace_file(path: Path, data: bytes | memoryview) -> None:
+    """A reader sees the old file or the new one, whatever happens in between."""
+    path = path.resolve()
+    temporary = path.with_name(f".{path.name}.part")
+    try:
+        with temporary.open("wb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        kept = "; the last good version is kept" if path.exists() else ""
+        raise RunError(f"cannot write {path}: {error.strerror}{kept}") from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """The system drops the lock when its process dies, so none is ever stale."""
+    target = path.resolve()
+    lock = FileLock(target.with_name(f".{target.name}.lock"))
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{path}: another run is writing to this file") from None
+    try:
+        yield
+    finally:
+        lock.release()

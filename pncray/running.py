@@ -1,0 +1,71 @@
+"""`pncray.run`. It checks all that it can before it imports anything slow."""
+
+import os
+from collections.abc import Mapping
+from numbers import Integral
+from os import PathLike
+from typing import TYPE_CHECKING, cast
+
+from pncray.errors import InputError, Interrupted
+from pncray.job.files import JobSource, load_job
+from pncray.job.jobs import Job
+from pncray.outputs import writable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def run(
+    job: "JobSource | xr.Dataset",
+    out: str | PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    address: str | None = None,
+    fresh: bool = False,
+    progress: bool = True,
+) -> "xr.Dataset":
+    """Run a job and return its result.
+
+    `job` is a file, a bundled job's name, a dict, or an earlier result to run again. `out` is
+    saved every few seconds, and a later call carries on from it unless `fresh` is set. Without
+    `out`, an interrupted run is kept in memory for the next call with the same job.
+
+    `workers` caps the CPUs used. `address` is a Ray cluster's host:port; by default the run
+    uses the Ray that this program has started, then RAY_ADDRESS, then a private one.
+    """
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
+        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}")
+    path = None if out is None else writable(out)
+    resolved = resolved_job(job)
+
+    from pncray.reports.progress import showing
+    from pncray.results.checkpoint import checkpoint
+    from pncray.scheduling.work import Work
+
+    with checkpoint(resolved, path, fresh) as (start, save):
+        work = Work(resolved, start)
+        if work.is_done:
+            save(work.result())
+            return work.result()
+
+        from pncray.runtime.coordinator import coordinate
+
+        with showing(work, progress) as report:
+            signal_number = coordinate(work, save, report, workers and int(workers), address)
+        if signal_number:
+            place = f"saved in {path}" if path else "kept in memory"
+            again = "Run the same again" + (", but not as a fresh start," if fresh else "")
+            raise Interrupted(f"Stopped; the work is {place}. {again} to go on.", signal_number)
+        return work.result()
+
+
+def resolved_job(job: "JobSource | xr.Dataset") -> Job:
+    is_result_file = isinstance(job, str | PathLike) and os.fspath(job).lower().endswith(".nc")
+    if not is_result_file and not hasattr(job, "data_vars"):
+        if not isinstance(job, str | PathLike | Mapping):
+            raise InputError(f"a job is a file, a name, a dict or a result, not {job!r}")
+        return load_job(cast(JobSource, job))
+
+    from pncray.results.files import job_of, load
+
+    return job_of(load(job) if isinstance(job, str | PathLike) else cast("xr.Dataset", job))

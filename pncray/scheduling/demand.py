@@ -1,0 +1,86 @@
+"""Which frames of one point to hand out next. This affects the speed, never the counts."""
+
+import heapq
+
+from pncray.sampler import Batch
+from pncray.scheduling.tally import Tally
+
+_FIRST_RANGE = 2**22
+"""A worker returns early once it has the errors or runs out of time, so this may be generous."""
+_SMALLEST_RANGE = 64
+
+
+class Demand:
+    def __init__(self, tally: Tally) -> None:
+        self.tally = tally
+        self.frontier = tally.frames
+        """The first frame that was never handed out."""
+        self._gaps: list[tuple[int, int]] = []
+        # Everything that came back, in order or not: biased, but good enough to plan with.
+        self.frames, self.errors, self.seconds = tally.frames, tally.errors, tally.seconds
+
+    @property
+    def forecast(self) -> float:
+        """Where the point will end; on the low side while errors are few."""
+        stop = self.tally.stop
+        missing = max(stop.errors - self.errors, 0)
+        return min(self.frames + missing * (self.frames + 1) / (self.errors + 1), stop.max_frames)
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.forecast - self.frames, 0) * self.seconds / max(self.frames, 1)
+
+    @property
+    def shortest_seconds(self) -> float:
+        """What the smallest range takes, which for a slow decoder is long."""
+        return _SMALLEST_RANGE * self.seconds / max(self.frames, 1)
+
+    @property
+    def has_gap(self) -> bool:
+        while self._gaps and self._gaps[0][1] <= self.tally.frames:
+            heapq.heappop(self._gaps)
+        return bool(self._gaps)
+
+    @property
+    def is_hungry(self) -> bool:
+        """Whether more frames are likely to count."""
+        return self.has_gap or self.frontier < self.forecast or self.frontier == self.tally.frames
+
+    @property
+    def has_room(self) -> bool:
+        """Whether more frames might count."""
+        stop = self.tally.stop
+        return 0 < self.frontier < stop.max_frames and self.frames > 0 and self.errors < stop.errors
+
+    def take(self, seconds: float) -> range:
+        size = _FIRST_RANGE
+        if self.seconds:
+            near_the_end = max(self.forecast - self.frontier, self.forecast / 100)
+            size = max(
+                int(min(seconds * self.frames / self.seconds, near_the_end)), _SMALLEST_RANGE
+            )
+        if self.has_gap:
+            start, stop = heapq.heappop(self._gaps)
+            start = max(start, self.tally.frames)
+            if stop - start > 2 * size:
+                heapq.heappush(self._gaps, (start + size, stop))
+                stop = start + size
+            return range(start, stop)
+        start = max(self.frontier, self.tally.frames)
+        self.frontier = min(start + size, self.tally.stop.max_frames)
+        return range(start, self.frontier)
+
+    def give_back(self, frames: range) -> None:
+        if frames and frames.stop == self.frontier:
+            self.frontier = max(frames.start, self.tally.frames)
+        elif frames:
+            heapq.heappush(self._gaps, (frames.start, frames.stop))
+
+    def add(self, batch: Batch) -> None:
+        self.frames += batch.stop - batch.start
+        self.errors += int(batch.marks[:, self.tally.stopping].sum())
+        self.seconds += batch.seconds
+        self.tally.add(batch)
+        self.frontier = max(self.frontier, self.tally.frames)
+        if not self.tally.early:
+            self.frames, self.errors = self.tally.frames, self.tally.errors

@@ -1,0 +1,65 @@
+"""Hands out the sites that a result still lacks, in chunks that follow the clock."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from pncray.arrays import Array, Integers
+from pncray.job.jobs import Job, Simulation
+from pncray.results.layout import EXPONENT_VARIABLES, RATE_VARIABLES
+from pncray.scheduling.sites import Sites, Values
+
+_CHUNK_SECONDS = 1.0
+
+
+class SiteQueue:
+    def __init__(self, job: Job, dataset: xr.Dataset) -> None:
+        self.sites = Sites.of(job)
+        names = [*EXPONENT_VARIABLES, *RATE_VARIABLES, *job.bounds]
+        names += [f"log10_{bound}" for bound in job.bounds]
+        self._views = _site_views(job, dataset, [name for name in names if name in dataset])
+        missing = np.zeros(self.sites.shape, bool)
+        for view in self._views.values():
+            missing |= np.isnan(view).any(axis=(-2, -1))
+        self._missing = missing.ravel()
+        self._waiting: Integers = np.flatnonzero(missing)
+        self.total, self.unfinished = missing.size, len(self._waiting)
+        self._timed, self._seconds = 0, 0.0
+
+    @property
+    def seconds_left(self) -> float:
+        """Of processor time; a guess until a chunk has been timed."""
+        return self.unfinished * (self._seconds / self._timed if self._timed else 0.02)
+
+    def take(self, workers: int) -> Integers:
+        """Empty once everything is handed out."""
+        affordable = _CHUNK_SECONDS * self._timed / (self._seconds + 1e-9)
+        size = max(
+            1, int(min(affordable, 4 * self._timed, math.ceil(len(self._waiting) / workers)))
+        )
+        chunk, self._waiting = self._waiting[:size], self._waiting[size:]
+        return chunk
+
+    def give_back(self, chunk: Integers) -> None:
+        self._waiting = np.concatenate([chunk[self._missing[chunk]], self._waiting])
+
+    def complete(self, chunk: Integers, values: Values, seconds: float) -> None:
+        for name, view in self._views.items():
+            view[np.unravel_index(chunk, self.sites.shape)] = values[name]
+        self.unfinished -= int(self._missing[chunk].sum())
+        self._missing[chunk] = False
+        self._timed, self._seconds = self._timed + len(chunk), self._seconds + seconds
+
+
+def _site_views(job: Job, dataset: xr.Dataset, names: list[str]) -> dict[str, Array]:
+    """Views of the result's variables, with the axes of `Sites.shape`, then rate and length."""
+    per_rate = job.snr_axis == "ebn0_db"
+    group = "code" if isinstance(job, Simulation) else "rate" if per_rate else None
+    order = [group, "channel", job.snr_axis, "epsilon", None if per_rate else "rate", "n"]
+    views = {}
+    for name in names:
+        dims = dataset[name].dims
+        present = dataset[name].values.transpose([dims.index(a) for a in order if a in dims])
+        views[name] = present[tuple(slice(None) if axis in dims else None for axis in order)]
+    return views
