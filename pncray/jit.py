@@ -105,15 +105,23 @@ def cache_folder() -> Path | None:
 
 
 @cache
+def register_width() -> int:
+    """How many floats a vector register holds, on the CPU that numba compiles for."""
+    from numba.core.codegen import get_host_cpu_features
+    from numba.core.config import CPU_FEATURES
+
+    features = (get_host_cpu_features() if CPU_FEATURES is None else CPU_FEATURES).split(",")
+    return 16 if "+avx512f" in features else 8 if "+avx2" in features else 4
+
+
+@cache
 def lane_count() -> int:
     """How many frames a kernel holds side by side. It changes the speed, never the counts."""
-    from numba.core.codegen import get_host_cpu_features
-
     if chosen := os.environ.get("PNCRAY_LANES"):
         if chosen not in ("4", "8", "16", "32"):
             raise InputError(f"PNCRAY_LANES is {chosen!r}; choose from 4, 8, 16, 32")
         return int(chosen)
-    return 16 if "+avx512f" in get_host_cpu_features() else 8
+    return 2 * register_width()  # Two registers hide each other's latency.
 
 
 def user_cache() -> Path:

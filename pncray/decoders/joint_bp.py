@@ -49,6 +49,10 @@ class Pairs(NamedTuple):
     def joint(self) -> bool:
         return True
 
+    @property
+    def unrolled_degrees(self) -> range:
+        return range(5, 9)
+
     def read(self, evidence: Correlations) -> Value:
         u, v, offset = evidence.along_u, evidence.along_v, evidence.offset
         assert v is not None

@@ -24,5 +24,9 @@ class MinSum(Propagation):
 
 
 class Smallest(InLogarithms):
+    @property
+    def unrolled_degrees(self) -> range:
+        return range(3, 11)
+
     def magnitude(self, x: Value, y: Value) -> Value:
         return minimum(x.bits, y.bits).floats

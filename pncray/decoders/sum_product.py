@@ -46,6 +46,10 @@ class Ratios(NamedTuple):
     def joint(self) -> bool:
         return False
 
+    @property
+    def unrolled_degrees(self) -> range:
+        return range(3, 11)
+
     def read(self, evidence: Ratio) -> Value:
         ratio = exp2(maximum(minimum(evidence.exponent, _BELIEF_BITS), -_BELIEF_BITS))
         return ratio if evidence.factor is None else ratio * evidence.factor

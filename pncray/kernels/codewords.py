@@ -1,29 +1,20 @@
 """Random codewords for a group of 64 frames at once, one frame in each bit of a machine word."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pncray.arrays import Bits, Integers
 from pncray.codes.code import Code
-from pncray.kernels.threefry import Stream
+from pncray.kernels.philox import Stream
 from pncray.kernels.tracing import Buffer, Cell, Traced, index, loop, when
-from pncray.kernels.vector import Value, full, lane_numbers, where
+from pncray.kernels.vector import Value, lane_numbers
 from pncray.kernels.words import Words
 
 
 def padded(n: int) -> int:
     """Kernels work on whole words of 32 positions."""
     return -(-n // 32) * 32
-
-
-def pack(bit: Callable[[Value], Value], row: Value) -> Value:
-    """The truth values at positions 32 `row` and on, as a word in each lane."""
-    word = full(0)
-    for i in range(32):
-        word |= where(bit(row * 32 + i), 1 << i, 0)
-    return word
 
 
 class SlicedEncoder(NamedTuple):

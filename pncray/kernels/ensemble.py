@@ -4,7 +4,7 @@ import numpy as np
 
 from pncray.arrays import Array, Bits, Integers
 from pncray.jit import compiled
-from pncray.kernels.threefry import Stream
+from pncray.kernels.philox import Stream
 from pncray.kernels.words import random_bits
 
 

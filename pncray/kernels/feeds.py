@@ -8,11 +8,12 @@ import numpy as np
 from pncray.arrays import Array, Floats
 from pncray.channel import Channel, Projection
 from pncray.jit import lane_count
-from pncray.kernels.codewords import Codewords, pack, padded
+from pncray.kernels.codewords import Codewords, padded
+from pncray.kernels.elementary import SIGN_BIT
 from pncray.kernels.evidence import Correlations, Ratio, Reader
-from pncray.kernels.noise import noise
-from pncray.kernels.tracing import Buffer, Traced, cases, lane_array, loop, traced
-from pncray.kernels.vector import Value, fma, where
+from pncray.kernels.noise import draw_noise
+from pncray.kernels.tracing import Buffer, Cell, Traced, cases, index, lane_array, loop, traced
+from pncray.kernels.vector import Value, fma, full, where
 
 NATS_PER_BIT = 0.6931471805599453
 LARGEST = math.ldexp(1, 80)
@@ -59,23 +60,31 @@ class Simulated(NamedTuple):
     noise_key: Traced
     geometry: Geometry
     punctured: Traced
+    noise: Traced
+    """Room for w1 and w2 at 32 positions."""
 
     def fill(self, reader: Reader, first: Value, out: Buffer, truth: Buffer) -> None:
         self.codewords.move_to(first)
-        for kind in [None] if reader.joint else cases(self.geometry.kind, range(_GENERAL)):
-            n, general = self.codewords.encoder.n, kind is None
-            for position, w1, w2 in noise(self.noise_key, first, n, both=general):
-                seen = self.geometry.correlations(self.codewords.c(position, first), w1, w2)
-                if reader.joint:
-                    sign = where(self.codewords.a(position, first), -1.0, 1.0)
-                    out[position] = reader.read(seen.times(sign))
-                else:  # By Lemma 2, the ratio does not depend on a.
-                    ratio = Ratio(seen.along_u) if kind == _LINEAR else seen.ratio()
-                    out[position] = reader.read(ratio)
+        kind = index(_GENERAL) if reader.joint else self.geometry.kind
+        for row in loop(truth.length):
+            draw_noise(self.noise_key, first, row, (kind >> 1) + 1, self.noise)
+            for known in [None] if reader.joint else cases(kind, range(_GENERAL)):
+                word = Cell(full(0))
+                for i in loop(self.noise.length >> 1):
+                    position = row * 32 + i
+                    c = self.codewords.c(position, first)
+                    word.value = word.value >> 1 | where(c, SIGN_BIT, 0)
+                    w2 = self.noise[i + 32] if known is None else None
+                    seen = self.geometry.correlations(c, self.noise[i], w2)
+                    if reader.joint:
+                        sign = where(self.codewords.a(position, first), -1.0, 1.0)
+                        out[position] = reader.read(seen.times(sign))
+                    else:  # By Lemma 2, the ratio does not depend on a.
+                        ratio = Ratio(seen.along_u) if known == _LINEAR else seen.ratio()
+                        out[position] = reader.read(ratio)
+                truth[row] = word.value
         for i in loop(self.punctured.length):
             out[self.punctured[i]] = reader.neutral()
-        for row in loop(truth.length):
-            truth[row] = pack(lambda position: self.codewords.c(position, first), row)
 
 
 class Given(NamedTuple):

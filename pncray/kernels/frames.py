@@ -15,9 +15,9 @@ from pncray.kernels.codewords import Codewords, padded
 from pncray.kernels.ensemble import draw_generators
 from pncray.kernels.evidence import Ratio
 from pncray.kernels.feeds import NATS_PER_BIT, Simulated, fill
-from pncray.kernels.noise import noise
+from pncray.kernels.noise import draw_noise
 from pncray.kernels.source import Source
-from pncray.kernels.threefry import Stream
+from pncray.kernels.philox import Stream
 from pncray.kernels.tracing import Buffer, lane_array, traced
 from pncray.kernels.vector import Value, full
 from pncray.kernels.words import random_bits
@@ -85,7 +85,7 @@ class Frames(Observation):
             source = source.flipped(self.indices, self.c ^ self._sliced[0])
         rows = padded(self.code.n)
         bits = np.empty((len(self.indices), self.code.n))
-        staged, truth = lane_array(rows), lane_array(0, dtype=np.uint32)
+        staged, truth = lane_array(rows), lane_array(rows // 32, dtype=np.uint32)
         _gather_llr(source.feed(), _LlrReader(), self.indices, staged, truth, bits)
         return bits * NATS_PER_BIT
 
@@ -93,7 +93,9 @@ class Frames(Observation):
     def noise(self) -> Floats:
         """The standard Gaussians w1 and w2, along the first axis."""
         w = np.empty((2, len(self.indices), self.code.n))
-        _gather_noise(self.source.noise_key, self.indices, lane_array(2, padded(self.code.n)), w)
+        _gather_noise(
+            self.source.noise_key, self.indices, lane_array(padded(self.code.n) // 32, 64), w
+        )
         return w
 
     @cached_property
@@ -162,17 +164,16 @@ def _gather_noise(key: Array, frames: Array, staged: Array, out: Array) -> None:
         lane = frame % lanes
         if frame - lane != held:
             held = frame - lane
-            _fill_noise(key, held, out.shape[2], staged[0], staged[1])
+            for word in range(len(staged)):
+                _draw_noise(key, held, word, staged[word])
         for part in range(2):
             for position in range(out.shape[2]):
-                out[part, row, position] = staged[part, position, lane]
+                out[part, row, position] = staged[position >> 5, 32 * part + (position & 31), lane]
 
 
 @traced
-def _fill_noise(key: Buffer, first: Value, n: Value, out1: Buffer, out2: Buffer) -> None:
-    for position, w1, w2 in noise(key, first, n, both=True):
-        assert w2 is not None
-        out1[position], out2[position] = w1, w2
+def _draw_noise(key: Buffer, first: Value, row: Value, out: Buffer) -> None:
+    draw_noise(key, first, row, out.length >> 5, out)
 
 
 @compiled_in_place

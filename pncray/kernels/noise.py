@@ -1,12 +1,9 @@
 """Standard Gaussians by the Box-Muller transform, with tails out to 9.3σ."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import reduce
-from operator import or_
 
 from pncray.kernels.elementary import SIGN_BIT, cosine_and_sine, log2
-from pncray.kernels.threefry import Stream, threefry
+from pncray.kernels.philox import Stream, philox
 from pncray.kernels.tracing import Buffer, Cell, loop, when
 from pncray.kernels.vector import Value, fma, full, lane_numbers, sqrt, where
 
@@ -16,38 +13,27 @@ _COARSE = 2**15
 """A 31-bit draw under this gets 31 more bits, which is all that the tails need."""
 
 _REFINEMENT = 1 << 16
-"""Added to a counter's last word, to draw those bits."""
+"""Added to a counter's stream, to draw those bits."""
 
 
-def noise(
-    key: Buffer, first: Value, n: Value, both: bool
-) -> Iterator[tuple[Value, Value, Value | None]]:
-    """A run-time loop that gives each position with its w1, and with `both` its w2.
+def draw_noise(key: Buffer, first: Value, row: Value, parts: Value, out: Buffer) -> None:
+    """The noise of positions 32 `row` and on, for the frames from `first`.
 
-    The lanes hold the frames from `first` on. The loop may run up to 7 positions past n.
+    `out` gets w1 for 32 positions, and then w2 if `parts` is 2.
     """
-
-    def counter(block: Value, stream: Stream) -> list[Value]:
-        return [lane_numbers() + first, full(first >> 32), full(block), full(stream.value)]
-
-    if both:
-        for block in loop((n + 3) >> 2):
-            w = gaussians(key, [counter(block, Stream.NOISE_1), counter(block, Stream.NOISE_2)])
-            yield from ((block * 4 + i, w[i], w[4 + i]) for i in range(4))
-    else:
-        for pair in loop((n + 7) >> 3):
-            w = gaussians(key, [counter(pair * 2 + i, Stream.NOISE_1) for i in range(2)])
-            yield from ((pair * 8 + i, w[i], None) for i in range(8))
+    for block in loop(parts * 8):
+        stream = (block >> 3) + Stream.NOISE_1.value
+        counter = [lane_numbers() + first, *map(full, (first >> 32, row * 8 + (block & 7), stream))]
+        for i, gaussian in enumerate(_gaussians(key, counter)):
+            out[block * 4 + i] = gaussian
 
 
-def gaussians(key: Buffer, counters: Sequence[Sequence[Value]]) -> list[Value]:
-    """Four for each counter."""
-    words = [word for block in threefry(key, counters) for word in block]
+def _gaussians(key: Buffer, counter: list[Value]) -> list[Value]:
+    words = philox(key, counter)
     radii, angles = words[0::2], words[1::2]
     fractions = [Cell(full(0.5)) for _ in radii]
-    with when(reduce(or_, map(is_coarse, radii)).packed().differs(0), likely=False):
-        blocks = threefry(key, [(*counter[:3], counter[3] + _REFINEMENT) for counter in counters])
-        extras = [word for block in blocks for word in block[0::2]]
+    with when((_is_coarse(radii[0]) | _is_coarse(radii[1])).packed().differs(0), likely=False):
+        extras = philox(key, [*counter[:3], counter[3] + _REFINEMENT])[0::2]
         for fraction, radius, extra in zip(fractions, radii, extras, strict=True):
             fraction.value = refined(radius, extra)
     return [
@@ -57,13 +43,13 @@ def gaussians(key: Buffer, counters: Sequence[Sequence[Value]]) -> list[Value]:
     ]
 
 
-def is_coarse(radius: Value) -> Value:
+def _is_coarse(radius: Value) -> Value:
     return (radius & _DRAW) < _COARSE
 
 
 def refined(radius: Value, extra: Value) -> Value:
     """Where the draw lies between two integers."""
-    return where(is_coarse(radius), fma((extra >> 1).rounded(), 2.0**-31, 2.0**-32), 0.5)
+    return where(_is_coarse(radius), fma((extra >> 1).rounded(), 2.0**-31, 2.0**-32), 0.5)
 
 
 def box_muller(radius: Value, fraction: Value, angle: Value) -> tuple[Value, Value]:

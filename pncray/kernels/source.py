@@ -10,7 +10,8 @@ from pncray.channel import Channel
 from pncray.codes.code import Code
 from pncray.kernels.codewords import NO_FLIPS, Codewords, Flips, SlicedEncoder
 from pncray.kernels.feeds import Geometry, Simulated
-from pncray.kernels.threefry import key_for
+from pncray.kernels.philox import key_for
+from pncray.kernels.tracing import lane_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +43,10 @@ class Source:
         return replace(self, flips=Flips.of(frames, patterns))
 
     def feed(self, with_a: bool = False) -> Simulated:
-        encoder = self._encoder
-        codewords = Codewords.of(self.message_key, encoder, self.flips, with_a)
-        punctured = self.code.punctured.astype(np.uint32)
+        codewords = Codewords.of(self.message_key, self._encoder, self.flips, with_a)
+        geometry, punctured = _geometry(self.channel, self.esn0_db), self.code.punctured
         return Simulated(
-            codewords, self.noise_key, _geometry(self.channel, self.esn0_db), punctured
+            codewords, self.noise_key, geometry, punctured.astype(np.uint32), lane_array(64)
         )
 
     @cached_property

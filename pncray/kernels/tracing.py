@@ -17,14 +17,14 @@ from numpy.typing import DTypeLike
 
 from pncray.arrays import Array
 from pncray.jit import Deferred, lane_count
-from pncray.kernels.vector import FLOAT, INDEX, Operand, Value, builder, converted
+from pncray.kernels.vector import FLOAT, INDEX, WORD, Operand, Value, builder, converted
 
 Traced: TypeAlias = Any
 """A named tuple's field: a number or array outside a traced function, a Value or Buffer inside."""
 
 Index: TypeAlias = Value | int
 
-_ALIGNMENT = 64
+_CACHE_LINE = 64
 
 
 def traced(function: Callable[..., Value | None]) -> Callable[..., int]:
@@ -35,8 +35,8 @@ def traced(function: Callable[..., Value | None]) -> Callable[..., int]:
 def lane_array(*shape: int, fill: float = 0, dtype: DTypeLike = np.float32) -> Array:
     """An aligned array with one more axis, for the lanes."""
     size = math.prod(shape) * lane_count() * np.dtype(dtype).itemsize
-    memory = np.empty(size + _ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % _ALIGNMENT
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
     array = memory[start : start + size].view(dtype).reshape(*shape, lane_count())
     array[...] = fill
     return array
@@ -73,6 +73,16 @@ class Buffer:
 
     def store(self, offset: Value, value: Operand) -> None:
         builder.get().store(converted(value, self._item), self._address(offset), align=1)
+
+    def prefetch(self, offset: Value) -> None:
+        emit = builder.get()
+        kinds = [self._data.type, WORD, WORD, WORD]
+        hint = emit.module.declare_intrinsic(
+            "llvm.prefetch", kinds[:1], ir.FunctionType(ir.VoidType(), kinds)
+        )
+        for line in range(0, 4 * self._item.count, _CACHE_LINE):
+            address = emit.gep(self._data, [(offset + line).llvm])
+            emit.call(hint, [address, WORD(0), WORD(3), WORD(1)])  # Read, keep, data.
 
     def _address(self, offset: Value) -> Any:
         emit = builder.get()

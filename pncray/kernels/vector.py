@@ -1,7 +1,7 @@
 """A vector type whose arithmetic writes LLVM instructions, so kernels read as scalar code.
 
 Every operation here is exactly rounded, and so gives the same bits on every CPU. Vectors hold
-float32, 32-bit words or truth values; scalars are float32 or 64-bit integers.
+float32, 32-bit words, 64-bit integers or truth values; scalars are float32 or 64-bit integers.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,12 +10,14 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 
-from pncray.jit import lane_count
+from pncray.jit import lane_count, register_width
 
 FLOAT, WORD, INDEX, TRUTH = ir.FloatType(), ir.IntType(32), ir.IntType(64), ir.IntType(1)
 
 builder: ContextVar[Any] = ContextVar("builder")
 """Where instructions go while a function is traced."""
+
+_PERMUTE = {8: "llvm.x86.avx2.permps", 16: "llvm.x86.avx512.permvar.sf.512"}
 
 Operand: TypeAlias = "Value | float"
 
@@ -85,15 +87,22 @@ class Value:
         """The floats nearest to these signed integers."""
         return Value(builder.get().sitofp(self.llvm, ir.VectorType(FLOAT, self.size)))
 
+    def widened(self) -> "Value":
+        """Words as 64-bit integers."""
+        return Value(builder.get().zext(self.llvm, ir.VectorType(INDEX, self.size)))
+
+    def narrowed(self) -> "Value":
+        return Value(builder.get().trunc(self.llvm, ir.VectorType(WORD, self.size)))
+
     def packed(self) -> "Value":
         """Truth values as one integer, with lane i in bit i."""
         return Value(
             builder.get().zext(builder.get().bitcast(self.llvm, ir.IntType(self.size)), INDEX)
         )
 
-    def parts(self) -> list["Value"]:
-        """A wide vector's components, each with one element a lane."""
-        lanes = lane_count()
+    def parts(self, size: int = 0) -> list["Value"]:
+        """A wide vector's components, by default with one element a lane."""
+        lanes = size or lane_count()
         starts = range(0, self.size, lanes)
         return [_shuffled(self, self, range(start, start + lanes)) for start in starts]
 
@@ -129,16 +138,35 @@ def where(condition: Value, chosen: Operand, otherwise: Operand) -> Value:
     return Value(builder.get().select(condition.llvm, first, second))
 
 
+def blended(mask: Value, chosen: Value, otherwise: Value) -> Value:
+    """`where`, by a mask of words. LLVM would turn that into a masked store, slow on AMD."""
+    result = otherwise.bits ^ ((chosen.bits ^ otherwise.bits) & mask)
+    return result.floats if chosen.is_float else result
+
+
 def permuted(value: Value, picks: Value) -> Value:
-    """Lane i takes lane ``picks[i]``. LLVM turns this pattern into one instruction."""
-    emit, results = builder.get(), []
+    """Lane i takes lane ``picks[i]``."""
+    width = min(register_width(), picks.size)
+    results = []
     for part in value.parts():
-        result = ir.Constant(part.llvm.type, None)
-        for lane in map(WORD, range(picks.size)):
-            element = emit.extract_element(part.llvm, emit.extract_element(picks.llvm, lane))
-            result = emit.insert_element(result, element, lane)
-        results.append(Value(result))
-    return joined(results)
+        first, *others = (part if part.is_float else part.floats).parts(width)
+        for some in picks.parts(width):
+            result = _permuted_register(first, some)
+            for i, other in enumerate(others, 1):
+                result = where(some > i * width - 1, _permuted_register(other, some), result)
+            results.append(result)
+    return joined(results) if value.is_float else joined(results).bits
+
+
+def _permuted_register(value: Value, picks: Value) -> Value:
+    if instruction := _PERMUTE.get(value.size):
+        return _call(instruction, value.llvm, picks.llvm)
+    emit, result = builder.get(), ir.Constant(value.llvm.type, None)
+    picks &= value.size - 1
+    for lane in map(WORD, range(picks.size)):
+        element = emit.extract_element(value.llvm, emit.extract_element(picks.llvm, lane))
+        result = emit.insert_element(result, element, lane)
+    return Value(result)
 
 
 def minimum(value: Value, other: Operand) -> Value:
@@ -191,9 +219,12 @@ def _shuffled(first: Value, second: Value, order: Sequence[int]) -> Value:
 
 def _intrinsic(name: str, *operands: Operand) -> Value:
     arguments = _alike(*operands)
-    kind, module = arguments[0].type, builder.get().module
-    symbol = f"llvm.{name}.v{kind.count}f32"
+    return _call(f"llvm.{name}.v{arguments[0].type.count}f32", *arguments)
+
+
+def _call(symbol: str, *arguments: Any) -> Value:
+    module, kinds = builder.get().module, [argument.type for argument in arguments]
     function = module.globals.get(symbol) or ir.Function(
-        module, ir.FunctionType(kind, [kind] * len(arguments)), symbol
+        module, ir.FunctionType(kinds[0], kinds), symbol
     )
     return Value(builder.get().call(function, arguments))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pncray.arrays import Array, Bits, Integers
 from pncray.jit import compiled_in_place, lane_count
-from pncray.kernels.threefry import threefry
+from pncray.kernels.philox import philox
 from pncray.kernels.tracing import Buffer, Traced, lane_array, loop, traced
 from pncray.kernels.vector import Operand, Value, full, lane_numbers
 
@@ -25,7 +25,7 @@ class Words(NamedTuple):
     def draw(self, key: Buffer, stream: Operand, number: Value) -> None:
         for row in loop(self.rows.length >> 2):
             blocks = lane_numbers() + row * lane_count()
-            [words] = threefry(key, [(full(number), full(number >> 32), blocks, full(stream))])
+            words = philox(key, [full(number), full(number >> 32), blocks, full(stream)])
             for i, word in enumerate(words):
                 self.rows[row * 4 + i] = word
 

@@ -8,21 +8,27 @@ import numpy as np
 from pncray.arrays import Array
 from pncray.codes.matrix import Matrix
 from pncray.decoders.belief.rule import Rule, Summary
-from pncray.kernels.tracing import Buffer, Cell, Traced, cases, loop
+from pncray.kernels.tracing import Buffer, Cell, Traced, cases, loop, when
 from pncray.kernels.vector import Value, where
 
-_UNROLLED_DEGREES = range(3, 11)
+_LOOK_AHEAD = 24
+"""Edges between asking for a belief and using it."""
+_CACHED_BYTES = 2**21
 
 
 class Graph(NamedTuple):
     starts: Traced
     offsets: Traced
     """For each edge, where its bit's belief lies, in bytes."""
+    is_large: Traced
+    """Whether the beliefs outgrow the processor's near caches."""
 
     @classmethod
     def of(cls, matrix: Matrix, beliefs: Array) -> "Graph":
         offsets = matrix.columns.astype(np.int64) * beliefs.strides[0]
-        return cls(matrix.starts.astype(np.uint32), offsets.astype(np.uint32))
+        offsets = np.resize(offsets, len(offsets) + _LOOK_AHEAD).astype(np.uint32)
+        is_large = len(beliefs) * beliefs.strides[0] > _CACHED_BYTES
+        return cls(matrix.starts.astype(np.uint32), offsets, int(is_large))
 
 
 class Pass(NamedTuple):
@@ -41,8 +47,12 @@ class Pass(NamedTuple):
         for check in loop(self.graph.starts.length - 1):
             start = self.graph.starts[check]
             degree = self.graph.starts[check + 1] - start
-            # Four-component beliefs would not fit the registers.
-            for known in cases(degree, range(0) if self.rule.joint else _UNROLLED_DEGREES):
+            with when(self.graph.is_large.differs(0)):
+                for i in loop(degree):
+                    ahead = self.graph.offsets[start + i + _LOOK_AHEAD]
+                    for beliefs in filter(None, (self.old, self.new)):
+                        beliefs.prefetch(ahead)
+            for known in cases(degree, self.rule.unrolled_degrees):
                 if known is None:
                     self._check(start, degree)
                 else:

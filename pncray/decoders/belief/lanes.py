@@ -1,5 +1,7 @@
 """The decoding loop. A lane whose frame is done takes the next at once, so none waits."""
 
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +12,10 @@ from pncray.decoders.belief.checks import Graph
 from pncray.decoders.belief.rule import Rule
 from pncray.decoders.belief.schedules import SCHEDULES, Schedule
 from pncray.jit import compiled_in_place, lane_count
-from pncray.kernels.codewords import pack, padded
+from pncray.kernels.codewords import padded
 from pncray.kernels.feeds import Feed, fill
-from pncray.kernels.tracing import Cell, Traced, lane_array, loop, traced
-from pncray.kernels.vector import Value, full, permuted, unpacked, where
+from pncray.kernels.tracing import Cell, Traced, index, lane_array, loop, traced
+from pncray.kernels.vector import Value, blended, full, permuted, unpacked, where
 
 _LARGEST_SUMMARY = 2
 
@@ -29,7 +31,7 @@ class Lanes(NamedTuple):
     """New frames, made a block at a time, wait here for a free lane."""
     staged_truth: Traced
     picks: Traced
-    """The staged frame that each free lane takes."""
+    """The staged frame that each lane takes, and all ones where it takes none."""
     truth: Traced
     patterns: Traced
     """Packed like `truth`: each lane's decision XOR its codeword."""
@@ -50,7 +52,7 @@ class Lanes(NamedTuple):
             lane_array(degree * (_LARGEST_SUMMARY + 1), *shape),
             lane_array(rows, *shape, fill=1),
             lane_array(rows // 32, dtype=np.uint32),
-            lane_array(1, dtype=np.uint32),
+            lane_array(2, dtype=np.int32),
             lane_array(rows // 32, dtype=np.uint32),
             lane_array(rows // 32, dtype=np.uint32),
             np.packbits(np.arange(rows) < code.n, bitorder="little").view(np.uint32),
@@ -91,12 +93,14 @@ def propagate(
                 fill(feed, rule, block, lanes.staged, lanes.staged_truth)
             taken, end = 0, min(stop, block + width)
             for lane in range(width):
-                if not busy >> lane & 1 and following < end:
-                    lanes.picks[0, lane] = following - block
-                    lanes.frame[lane], lanes.began[lane] = following, turn
-                    taken |= 1 << lane
-                    following += 1
-            _admit(lanes, turn, taken)
+                # Without branches: which lanes are free is a coin toss.
+                takes = ~busy >> lane & (following < end)
+                lanes.picks[0, lane], lanes.picks[1, lane] = following - block, takes - 1
+                lanes.frame[lane] += takes * (following - lanes.frame[lane])
+                lanes.began[lane] += takes * (turn - lanes.began[lane])
+                taken |= takes << lane
+                following += takes
+            _admit(lanes, turn)
             busy, fresh = busy | taken, fresh | taken
         if not busy:
             return following, failures, spent
@@ -122,8 +126,8 @@ def propagate(
 
 
 @traced
-def _admit(lanes: Lanes, turn: Value, taken: Value) -> None:
-    chosen, picks = unpacked(taken), lanes.picks[0]
+def _admit(lanes: Lanes, turn: Value) -> None:
+    picks, kept = lanes.picks[0], lanes.picks[1]
     for staged, targets in (
         (lanes.staged, lanes.schedule.started(turn)),
         (lanes.staged_truth, [lanes.truth]),
@@ -131,7 +135,7 @@ def _admit(lanes: Lanes, turn: Value, taken: Value) -> None:
         for row in loop(staged.length):
             incoming = permuted(staged[row], picks)
             for target in targets:
-                target[row] = where(chosen, incoming, target[row])
+                target[row] = blended(kept, target[row], incoming)
 
 
 @traced
@@ -157,7 +161,13 @@ def _compare(lanes: Lanes, rule: Rule, turn: Value) -> Value:
     """The lanes whose decision is not their codeword."""
     beliefs, differences = lanes.schedule.current(turn), Cell(full(0))
     for row in loop(lanes.truth.length):
-        decision = pack(lambda bit: rule.is_one(beliefs[bit]), row)
-        lanes.patterns[row] = pattern = (decision ^ lanes.truth[row]) & lanes.valid[row]
+        decision = Cell(full(0))
+        for byte in loop(index(4)):
+            ones = (
+                where(rule.is_one(beliefs[row * 32 + byte * 8 + i]), 1 << (24 + i), 0)
+                for i in range(8)
+            )
+            decision.value = reduce(or_, ones, decision.value >> 8)
+        lanes.patterns[row] = pattern = (decision.value ^ lanes.truth[row]) & lanes.valid[row]
         differences.value |= pattern
     return differences.value.differs(0).packed()

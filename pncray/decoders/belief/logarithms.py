@@ -27,6 +27,10 @@ class InLogarithms(NamedTuple):
     def joint(self) -> bool:
         return False
 
+    @property
+    def unrolled_degrees(self) -> range:
+        return range(0)
+
     def read(self, evidence: Ratio) -> Value:
         return evidence.llr()
 

@@ -12,6 +12,10 @@ Summary = tuple[Value, ...]
 class Rule(Reader, Protocol):
     """A rule is a named tuple of its parameters, with these traced methods."""
 
+    @property
+    def unrolled_degrees(self) -> range:
+        """The checks that get code of their own: faster to run, and slower to compile."""
+
     def without(self, belief: Value, stored: Value) -> Value:
         """The belief with an earlier message taken out. `neutral` stands for no message."""
 
