@@ -1,18 +1,24 @@
 """`pncray.run`. It checks all that it can before it imports anything slow."""
 
 import os
+import sys
 from collections.abc import Mapping
+from contextlib import nullcontext
+from functools import cache
 from numbers import Integral
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from pncray.errors import InputError, Interrupted
 from pncray.job.files import JobSource, load_job
 from pncray.job.jobs import Job
-from pncray.outputs import writable
+from pncray.outputs import sole_writer, writable
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from pncray.scheduling.work import Work
 
 
 def run(
@@ -37,26 +43,49 @@ def run(
         raise InputError(f"workers must be a whole number of at least 1, not {workers!r}")
     path = None if out is None else writable(out)
     resolved = resolved_job(job)
+    with sole_writer(path) if path else nullcontext():
+        return _run(resolved, path, workers and int(workers), address, fresh, progress)
 
-    from pncray.reports.progress import showing
-    from pncray.results.checkpoint import checkpoint
-    from pncray.scheduling.work import Work
 
-    with checkpoint(resolved, path, fresh) as (start, save):
-        work = Work(resolved, start)
-        if work.is_done:
-            save(work.result())
-            return work.result()
+def _run(
+    job: Job, path: Path | None, workers: int | None, address: str | None, fresh: bool, shown: bool
+) -> "xr.Dataset":
+    @cache
+    def prepare() -> "Work":
+        from pncray.results.checkpoint import restore
+        from pncray.scheduling.work import Work
 
+        return Work(job, restore(job, path, fresh))
+
+    def save() -> None:
+        from pncray.results import checkpoint
+
+        checkpoint.save(job, path, prepare().result(), prepare().is_done)
+
+    # An existing file may be refused, or be complete. Otherwise, prepare while Ray starts.
+    if path and path.exists() and not fresh and prepare().is_done:
+        save()
+        return prepare().result()
+
+    from pncray.runtime.connection import connected
+
+    if shown:
+        print(
+            "Starting ...",
+            flush=True,
+            file=sys.stdout if "ipykernel" in sys.modules else sys.stderr,
+        )
+    with connected(address, workers, meanwhile=prepare) as connection:
+        from pncray.reports.progress import showing
         from pncray.runtime.coordinator import coordinate
 
-        with showing(work, progress) as report:
-            signal_number = coordinate(work, save, report, workers and int(workers), address)
-        if signal_number:
-            place = f"saved in {path}" if path else "kept in memory"
-            again = "Run the same again" + (", but not as a fresh start," if fresh else "")
-            raise Interrupted(f"Stopped; the work is {place}. {again} to go on.", signal_number)
-        return work.result()
+        with showing(prepare(), shown) as report:
+            coordinate(prepare(), connection, workers, save, report)
+    if not prepare().is_done and (signal_number := connection.signals.received):
+        place = f"saved in {path}" if path else "kept in memory"
+        again = "Run the same again" + (", but not as a fresh start," if fresh else "")
+        raise Interrupted(f"Stopped; the work is {place}. {again} to go on.", signal_number)
+    return prepare().result()
 
 
 def resolved_job(job: "JobSource | xr.Dataset") -> Job:

@@ -42,11 +42,11 @@ def submit(
     path, resolved = writable(output_for(job, out)), resolved_job(job)
     name, packed = name or path.stem, pack(resolved)
 
-    from pncray.results.checkpoint import carried_over
+    from pncray.results.checkpoint import restore
     from pncray.runtime.jobs_api import Dashboard
 
     if extends_the_file := path.exists() and not fresh:
-        carried_over(resolved, path)
+        restore(resolved, path)
     dashboard = Dashboard(address, python)
     tags = {"pncray": name, "job": hashlib.sha256(packed.encode()).hexdigest()}
     if run := _running(dashboard, tags, fresh):

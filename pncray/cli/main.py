@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how errors end them."""
 
+import gc
 import sys
 from io import TextIOWrapper
 from typing import Annotated
@@ -45,6 +46,7 @@ def pncray(
 
 def main() -> None:
     """Bad input ends with status 2, a failed run with 1, and a signal with 128 plus its number."""
+    gc.set_threshold(50_000)  # Collecting garbage during imports costs a second.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -9,7 +9,7 @@ import typer
 
 from pncray.cli.options import ResultArgument, Selections, print_summary, selected
 from pncray.errors import InputError
-from pncray.outputs import writable
+from pncray.outputs import replace_file, writable
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps")
 
@@ -51,7 +51,6 @@ def plot(
     import matplotlib
 
     from pncray.plots import figure
-    from pncray.results.files import replace_file
 
     matplotlib.use("agg")
     image = BytesIO()

@@ -12,7 +12,7 @@ from pncray.decoders.base import Decoder, DecoderSettings
 from pncray.jit import compiled
 from pncray.kernels.frames import Observation
 from pncray.kernels.tracing import traced
-from pncray.kernels.vector import Value, trailing_zeros
+from pncray.kernels.vector import Value, count_ones, trailing_zeros
 from pncray.settings import Whole
 
 Order = Annotated[Whole, Field(ge=0, le=64)]
@@ -66,7 +66,7 @@ def _correct_all(
     """Turn each frame's hard decisions into the best codeword found."""
     k, width = bases.shape[1:]
     rows, pivots = np.empty((k, width), np.int64), np.empty(k, np.int64)
-    flips = np.empty((order + 1, width), np.int64)
+    flips, cheapest = np.empty((order + 1, width), np.int64), np.zeros(ranking.shape[1] + 1)
     for frame in range(len(words)):
         _eliminate(bases[frame % len(bases)], ranking[frame], rows, pivots)
         # Order 0: the codeword that agrees with the hard decisions at every pivot.
@@ -74,7 +74,9 @@ def _correct_all(
             flips[0, j] = words[frame, j]
             for row in range(k):
                 flips[0, j] ^= rows[row, j] & -_bit(words[frame], pivots[row])
-        _search(rows, pivots, reliability[frame], flips, words[frame])
+        for count, position in enumerate(ranking[frame, ::-1]):
+            cheapest[count + 1] = cheapest[count] + reliability[frame, position]
+        _search(rows, pivots, reliability[frame], cheapest, flips, words[frame])
 
 
 @compiled
@@ -110,26 +112,37 @@ def _eliminate(generator: Array, ranking: Array, rows: Array, pivots: Array) -> 
 
 
 @compiled
-def _search(rows: Array, pivots: Array, reliability: Array, flips: Array, word: Array) -> None:
-    """Depth first over sets of rows. A set whose pivots alone cost too much ends its branch."""
+def _search(
+    rows: Array, pivots: Array, reliability: Array, cheapest: Array, flips: Array, word: Array
+) -> None:
+    """Depth first over sets of rows. A set whose pivots alone cost too much ends its branch.
+
+    ``cheapest[w]`` is the least that any w flips can cost, which rules out most other sets.
+    """
     order, width = len(flips) - 1, len(word)
     best, lowest = flips[0].copy(), _cost(flips, 0, reliability, np.inf)
     next_row, paid = np.zeros(order + 1, np.int64), np.zeros(order + 1)
     depth = 0 if order else -1
+    prices = reliability[pivots]
     while depth >= 0:
-        row = next_row[depth]
-        if row == len(rows) or paid[depth] + reliability[pivots[row]] >= lowest:
+        row, spent = next_row[depth], paid[depth]
+        is_last = depth + 1 == order
+        while row < len(rows) and spent + prices[row] < lowest:
+            others = -depth - 1
+            for j in range(width):
+                flips[depth + 1, j] = bits = flips[depth, j] ^ rows[row, j]
+                others += _count_ones(bits)
+            if spent + prices[row] + cheapest[others] < lowest:
+                cost = _cost(flips, depth + 1, reliability, lowest)
+                if cost < lowest:
+                    best, lowest = flips[depth + 1].copy(), cost
+            row += 1
+            if not is_last:
+                next_row[depth], depth = row, depth + 1
+                next_row[depth], paid[depth] = row, spent + prices[row - 1]
+                break
+        else:
             depth -= 1
-            continue
-        next_row[depth] += 1
-        for j in range(width):
-            flips[depth + 1, j] = flips[depth, j] ^ rows[row, j]
-        cost = _cost(flips, depth + 1, reliability, lowest)
-        if cost < lowest:
-            best, lowest = flips[depth + 1].copy(), cost
-        if depth + 1 < order:
-            depth += 1
-            next_row[depth], paid[depth] = row + 1, paid[depth - 1] + reliability[pivots[row]]
     for j in range(width):
         word[j] ^= best[j]
 
@@ -149,3 +162,8 @@ def _cost(flips: Array, row: int, reliability: Array, enough: float) -> float:
 @traced
 def _lowest_one(bits: Value) -> Value:
     return trailing_zeros(bits)
+
+
+@traced
+def _count_ones(bits: Value) -> Value:
+    return count_ones(bits)

@@ -16,8 +16,8 @@ from pncray.kernels.ensemble import draw_generators
 from pncray.kernels.evidence import Ratio
 from pncray.kernels.feeds import NATS_PER_BIT, Simulated, fill
 from pncray.kernels.noise import draw_noise
-from pncray.kernels.source import Source
 from pncray.kernels.philox import Stream
+from pncray.kernels.source import Source
 from pncray.kernels.tracing import Buffer, lane_array, traced
 from pncray.kernels.vector import Value, full
 from pncray.kernels.words import random_bits

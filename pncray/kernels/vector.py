@@ -190,6 +190,10 @@ def trailing_zeros(x: Value) -> Value:
     return Value(builder.get().cttz(x.llvm, TRUTH(0)))
 
 
+def count_ones(x: Value) -> Value:
+    return Value(builder.get().ctpop(x.llvm))
+
+
 def converted(operand: Operand, target: Any) -> Any:
     """The operand as an LLVM value of the target type."""
     if not isinstance(operand, Value):

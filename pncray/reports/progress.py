@@ -88,8 +88,7 @@ def showing(work: Work, enabled: bool) -> Iterator[Callable[[int, bool], None]]:
     elif screen.is_jupyter:
         yield from _in_notebook(progress)
     elif screen.is_terminal and not screen.is_dumb_terminal:
-        with Live(Text("starting Ray"), console=screen, transient=True, auto_refresh=False) as live:
-            live.refresh()
+        with Live(Text(""), console=screen, transient=True, auto_refresh=False) as live:
 
             def redraw(workers: int, waiting: bool) -> None:
                 rows, headline = progress.rows(), Text(progress.headline(workers, waiting))
@@ -105,7 +104,7 @@ def showing(work: Work, enabled: bool) -> Iterator[Callable[[int, bool], None]]:
 def _in_notebook(progress: Progress) -> Iterator[Callable[[int, bool], None]]:
     from IPython.display import HTML, display
 
-    handle = display(HTML("<pre>starting Ray</pre>"), display_id=True)
+    handle = display(HTML(""), display_id=True)
 
     def redraw(workers: int, waiting: bool) -> None:
         text = "\n".join([progress.headline(workers, waiting), *map(_line, progress.rows())])

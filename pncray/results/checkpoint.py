@@ -1,40 +1,28 @@
 """Where a run keeps its work: in its result file, or failing that in this process."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import json
 from pathlib import Path
 
 import xarray as xr
 
 from pncray.errors import InputError
-from pncray.job.files import pack
-from pncray.job.jobs import Job
-from pncray.results.files import load, replace_file, sole_writer, to_bytes
+from pncray.job.jobs import Job, Simulation
+from pncray.outputs import replace_file
+from pncray.results.files import load, to_bytes
 from pncray.results.layout import empty_result
 from pncray.results.resume import resumed
-
-Save = Callable[[xr.Dataset], None]
 
 _interrupted: dict[str, xr.Dataset] = {}
 """The unfinished runs that have no file, by job."""
 
 
-@contextmanager
-def checkpoint(job: Job, path: Path | None, fresh: bool) -> Iterator[tuple[xr.Dataset, Save]]:
-    """Yields the result so far, and a function that saves it."""
+def restore(job: Job, path: Path | None, fresh: bool = False) -> xr.Dataset:
+    """The job's result so far."""
     if path is None:
-        key = pack(job)
-        if fresh or key not in _interrupted:
-            _interrupted[key] = empty_result(job)
-        yield _interrupted[key], lambda dataset: None
-        del _interrupted[key]
-        return
-    with sole_writer(path):
-        start = empty_result(job) if fresh or not path.exists() else carried_over(job, path)
-        yield start, lambda dataset: replace_file(path, to_bytes(dataset))
-
-
-def carried_over(job: Job, path: Path) -> xr.Dataset:
+        kept = _interrupted.pop(_key(job), None)
+        return empty_result(job) if fresh or kept is None else kept
+    if fresh or not path.exists():
+        return empty_result(job)
     try:
         earlier = load(path)
         try:
@@ -43,3 +31,17 @@ def carried_over(job: Job, path: Path) -> xr.Dataset:
             raise InputError(f"{path}: {error}") from None
     except InputError as error:
         raise InputError(f"{error}. Choose another output, or start over with --fresh") from None
+
+
+def save(job: Job, path: Path | None, dataset: xr.Dataset, is_done: bool) -> None:
+    if path:
+        replace_file(path, to_bytes(dataset))
+    elif is_done:
+        _interrupted.pop(_key(job), None)
+    else:
+        _interrupted[_key(job)] = dataset
+
+
+def _key(job: Job) -> str:
+    codes = job.codes.values() if isinstance(job, Simulation) else ()
+    return json.dumps([job.table, *(code.digest for code in codes)])

@@ -1,16 +1,12 @@
-"""Result files: read whole and checked, and replaced in one step."""
+"""Result files: written with checksums, and read whole and checked."""
 
 import json
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
 import xarray as xr
-from filelock import FileLock, Timeout
 
-from pncray.errors import InputError, RunError
+from pncray.errors import InputError
 from pncray.job.jobs import Job, Simulation
 from pncray.job.resolve import resolve
 from pncray.version import FORMAT_VERSION
@@ -74,36 +70,3 @@ def to_bytes(dataset: xr.Dataset) -> memoryview:
         if variable.dtype.kind in "if" and variable.ndim
     }
     return dataset.to_netcdf(engine="netcdf4", encoding=encoding)
-
-
-def replace_file(path: Path, data: bytes | memoryview) -> None:
-    """A reader sees the old file or the new one, whatever happens in between."""
-    path = path.resolve()
-    temporary = path.with_name(f".{path.name}.part")
-    try:
-        with temporary.open("wb") as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        temporary.replace(path)
-    except OSError as error:
-        kept = "; the last good version is kept" if path.exists() else ""
-        raise RunError(f"cannot write {path}: {error.strerror}{kept}") from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
-
-
-@contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """The system drops the lock when its process dies, so none is ever stale."""
-    target = path.resolve()
-    lock = FileLock(target.with_name(f".{target.name}.lock"))
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"{path}: another run is writing to this file") from None
-    try:
-        yield
-    finally:
-        lock.release()

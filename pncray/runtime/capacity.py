@@ -9,7 +9,7 @@ from ray.autoscaler.sdk import request_resources
 from pncray.scheduling.work import Work
 
 _WORTH_A_NEW_MACHINE_SECONDS = 60
-_WORTH_A_NEW_PROCESS_SECONDS = 0.5
+_WORTH_A_NEW_PROCESS_SECONDS = 3
 _REQUEST_SECONDS = 10
 _FULL_SECONDS = 5
 

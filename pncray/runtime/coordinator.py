@@ -4,12 +4,10 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from pncray.results.checkpoint import Save
 from pncray.runtime.actors import ActorPool
 from pncray.runtime.capacity import Capacity
-from pncray.runtime.connection import connected
+from pncray.runtime.connection import Connection
 from pncray.runtime.inbox import Inbox
-from pncray.runtime.signals import StopSignals
 from pncray.runtime.tasks import TaskWindow
 from pncray.scheduling.work import Work
 
@@ -23,12 +21,15 @@ Report = Callable[[int, bool], None]
 
 
 def coordinate(
-    work: Work, save: Save, report: Report, workers: int | None, address: str | None
-) -> int | None:
-    """Returns the signal that stopped the run, if one did. Either way the work is saved."""
-    with StopSignals() as signals, connected(address, workers) as private, ExitStack() as cleanup:
-        signals.listen()
-        inbox, capacity = Inbox(), Capacity(work, workers, can_grow=not private)
+    work: Work,
+    connection: Connection,
+    workers: int | None,
+    save: Callable[[], None],
+    report: Report,
+) -> None:
+    """Returns once the work is done, or a signal has come. Either way, it is saved."""
+    with ExitStack() as cleanup:
+        inbox, capacity = Inbox(), Capacity(work, workers, can_grow=not connection.is_private)
         cleanup.callback(capacity.release)
         tasks = TaskWindow(work.theory, inbox, beside_actors=work.scheduler is not None)
         cleanup.callback(tasks.close)
@@ -46,9 +47,9 @@ def coordinate(
 
         next_tick = next_checkpoint = 0.0
         try:
-            while not work.is_done and not signals.received:
+            while not work.is_done and not connection.signals.received:
                 if (now := time.monotonic()) >= next_checkpoint:
-                    save(work.result())
+                    save()
                     cost = time.monotonic() - now
                     next_checkpoint = now + max(_CHECKPOINT_SECONDS, cost / _CHECKPOINT_SHARE)
                 if now >= next_tick:
@@ -59,5 +60,4 @@ def coordinate(
                     actors.dispatch()
                 inbox.handle_one(timeout=0.1)
         finally:
-            save(work.result())
-        return None if work.is_done else signals.received
+            save()

@@ -12,7 +12,8 @@ from ray.exceptions import AuthenticationError
 from ray.job_submission import JobStatus, JobSubmissionClient
 
 from pncray.errors import InputError, RunError
-from pncray.runtime.connection import check_reachable, environment, token_advice
+from pncray.runtime.connection import check_reachable, token_advice
+from pncray.runtime.environment import environment
 
 _POLL_SECONDS = 0.5
 _OUTAGE_SECONDS = 60

@@ -6,7 +6,8 @@ from pathlib import Path
 import xarray as xr
 
 from pncray.job.jobs import Job
-from pncray.results.checkpoint import checkpoint
+from pncray.outputs import sole_writer
+from pncray.results.checkpoint import restore, save
 from pncray.results.resume import SHELVED, resumed
 from pncray.scheduling.work import Work
 
@@ -14,7 +15,8 @@ from pncray.scheduling.work import Work
 def merge_into(path: Path, job: Job, other: xr.Dataset, fresh: bool = False) -> xr.Dataset:
     """Both are prefixes of the same frames, so each point takes the longer one."""
     theirs = resumed(job, other)
-    with checkpoint(job, path, fresh) as (ours, save):
+    with sole_writer(path):
+        ours = restore(job, path, fresh)
         for name, values in ours.data_vars.items():
             if "decoder" not in values.dims:
                 ours[name] = values.copy(data=values.fillna(theirs[name]).values)
@@ -24,6 +26,6 @@ def merge_into(path: Path, job: Job, other: xr.Dataset, fresh: bool = False) -> 
                 ours[name].values[ahead] = theirs[name].values[ahead]
             shelves = [json.loads(copy.attrs.get(SHELVED, "{}")) for copy in (theirs, ours)]
             ours.attrs[SHELVED] = json.dumps(shelves[0] | shelves[1])
-        merged = Work(job, ours).result()
-        save(merged)
-    return merged
+        work = Work(job, ours)
+        save(job, path, work.result(), work.is_done)
+    return work.result()

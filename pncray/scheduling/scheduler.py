@@ -54,9 +54,9 @@ class Scheduler:
 
     @property
     def seconds_left(self) -> float:
-        """Of processor time. A point that has not been measured counts as a second."""
+        """Of processor time. A point that has not been measured counts as one batch."""
         measured = [demand.seconds_left for demand in self.active.values() if demand.frames]
-        return sum(measured) + self.unfinished - len(measured)
+        return sum(measured) + (self.unfinished - len(measured)) * _SHORTEST_BATCH_SECONDS
 
     def assign(self, now: float) -> Assignment | None:
         point = self._choose()

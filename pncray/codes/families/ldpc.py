@@ -12,6 +12,17 @@ from pncray.codes.families.edge_growth import grow
 from pncray.codes.matrix import Matrix
 from pncray.settings import Number, Seed, whole
 
+_SHORT = 512
+_CANDIDATES = 8
+"""Long cycles do not rule out light codewords in a short IRA code, so several are grown."""
+
+
+def _light_codewords(code: Code) -> list[int]:
+    """The rising weights of the codewords with one or two information bits."""
+    rows = np.packbits(code.generator, axis=1)
+    sums = np.bitwise_count(rows[:, None] ^ rows).sum(axis=2)[np.triu_indices(code.k, 1)]
+    return sorted([*code.generator.sum(axis=1).tolist(), *sums.tolist()])
+
 
 def _check_degree(degree: int, checks: int) -> None:
     if degree > checks:
@@ -45,7 +56,9 @@ class Ira(SizedFamily):
         steps = [[self.k], *([bit - 1, bit] for bit in range(self.k + 1, self.n))]
         staircase = Matrix.from_rows(self.n, steps)
         degrees = np.concatenate([self._information_degrees(), staircase.column_degrees[self.k :]])
-        return Code(grow(staircase, degrees, self.seed))
+        count = _CANDIDATES if self.n <= _SHORT else 1
+        codes = [Code(grow(staircase, degrees, self.seed * count + i)) for i in range(count)]
+        return max(codes, key=_light_codewords) if count > 1 else codes[0]
 
     def _information_degrees(self) -> Integers:
         degrees = sorted(self.degree, reverse=True)
