@@ -35,7 +35,7 @@ def ppv(law: Law, n: Floats, rates: Floats) -> Floats:
 def _meta_converse(law: Law, n: Floats, rates: Floats, rho: Floats) -> Floats:
     """ln of the bound, for the law of Λ under exact estimates."""
     ratios = _log_ratios(law, rho)
-    log_m = n * LN2 * rates
+    log_m = log_gamma = n * LN2 * rates
 
     def cumulants(tilt: Floats) -> list[Floats]:
         """Of ln Q(Y)/p(Y|c) for a whole word, with a row for each weight."""
@@ -48,15 +48,29 @@ def _meta_converse(law: Law, n: Floats, rates: Floats, rho: Floats) -> Floats:
         value, mean, variance = cumulants(1 - rest)
         return value + rest * mean + log_m, rest**2 * variance
 
-    start = np.broadcast_to(np.log1p(rho), (len(_SHARES_OF_ONES), len(rates)))
-    tilt = -np.expm1(-rising_root(balance, start, 0, _LOG_RHO_RANGE[1]))
-    value, mean, variance = cumulants(tilt)
+    def centring(stretched: Floats) -> tuple[Floats, Floats]:
+        """Zero at the saddlepoint for the γ that was found."""
+        rest = np.exp(-stretched)
+        _, mean, variance = cumulants(1 - rest)
+        return mean + log_gamma, rest * variance
+
+    stretched = np.broadcast_to(np.log1p(rho), (len(_SHARES_OF_ONES), len(rates)))
+    for condition in (balance, centring):
+        stretched = rising_root(condition, stretched, 0, _LOG_RHO_RANGE[1])
+        tilt = -np.expm1(-stretched)
+        log_gamma, bound = _best_gamma(tilt, cumulants(tilt), log_m)
+    return bound
+
+
+def _best_gamma(tilt: Floats, cumulants: list[Floats], log_m: Floats) -> tuple[Floats, Floats]:
+    """ln γ and ln of the bound, with each weight's law taken as Gaussian at its tilt."""
+    value, mean, variance = cumulants
 
     def terms(log_gamma: Floats) -> tuple[Floats, Floats]:
         """ln P(γQ > p), and ln γ Q(γQ < p), at the worst weight."""
         parts = np.array(clipped_mean(tilt, log_gamma + mean, variance)) + value + tilt * log_gamma
         worst = np.logaddexp(*parts).argmin(axis=0)
-        missed, covered = parts[:, worst, np.arange(len(rates))]
+        missed, covered = parts[:, worst, np.arange(len(log_m))]
         return missed, covered
 
     # The bound is concave in γ, and rises while Q(γQ < p) > 1/M.
@@ -67,8 +81,7 @@ def _meta_converse(law: Law, n: Floats, rates: Floats, rho: Floats) -> Floats:
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
     missed, covered = terms(low)
     spare = np.log(np.maximum(-np.expm1(np.minimum(low - log_m - covered, 0)), 1e-300))
-    result: Floats = np.minimum(np.logaddexp(missed, covered + spare), 0)
-    return result
+    return low, np.minimum(np.logaddexp(missed, covered + spare), 0)
 
 
 def _sphere_packing_rho(law: Law, rates: Floats) -> Floats:

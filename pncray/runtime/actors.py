@@ -59,6 +59,10 @@ class ActorPool:
     def maintain(self, size: int) -> None:
         now = time.monotonic()
         self._scheduler.lose_overdue(now)
+        # A late actor may be frozen, so another stands in for it if there is a CPU.
+        size += sum(
+            bool(a.assignment and now > a.assignment.due + _IDLE_SECONDS) for a in self._actors
+        )
         # An idle actor holds a CPU, and keeps its node from being given back.
         for actor in [actor for actor in self._idle if now - actor.since > _IDLE_SECONDS]:
             if len(self._actors) > size or len(self._idle) > 1:

@@ -1,5 +1,6 @@
 """What runs on the cluster: the simulating actor, and the task that evaluates theory."""
 
+import gc
 import pickle
 import time
 from functools import lru_cache
@@ -21,6 +22,7 @@ class Simulator:
     """Owns its compiled kernels, and keeps no counts, so it can die at any time."""
 
     def __init__(self, signature: str, job: bytes) -> None:
+        gc.set_threshold(50_000)  # Collecting garbage would slow the imports ahead.
         self._job = _unpickled(signature, job)
         # Two, for the relay and the nodes. More would cost gigabytes on long codes.
         self._decoder = lru_cache(maxsize=2)(lambda settings, code: settings.build(code))

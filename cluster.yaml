@@ -1,0 +1,63 @@
+# A Ray cluster for pncray on AWS: spot workers that come and go, and a head that only coordinates.
+# It is checked against Ray's schema, but has not been launched on a cloud. See docs/clusters.md.
+#
+#   pip wheel --no-deps --wheel-dir dist .
+#   ray up cluster.yaml
+#   ray dashboard cluster.yaml      # an SSH tunnel; leave it open
+#   pncray submit figure3 --address http://127.0.0.1:8265
+cluster_name: pncray
+max_workers: 32
+upscaling_speed: 4.0
+idle_timeout_minutes: 3
+
+# `ray up` makes a token on this machine if there is none, and copies it to every node.
+auth_mode: token
+
+provider:
+  type: aws
+  region: us-west-2
+  cache_stopped_nodes: false
+  # Without a security_group here, Ray opens SSH to the world and every other port only to the
+  # cluster's own nodes.
+
+auth:
+  ssh_user: ubuntu
+
+# The tag has to match the Ray and Python that you install from.
+docker:
+  image: rayproject/ray:2.61.0-py311-cpu
+  container_name: pncray
+
+head_node_type: head
+available_node_types:
+  head:
+    resources: { CPU: 0 }
+    node_config:
+      InstanceType: m6i.xlarge
+      BlockDeviceMappings:
+        - DeviceName: /dev/sda1
+          Ebs: { VolumeSize: 140 }
+  spot:
+    min_workers: 0
+    max_workers: 32
+    resources: {}
+    node_config:
+      InstanceType: c7a.8xlarge
+      InstanceMarketOptions: { MarketType: spot }
+
+file_mounts:
+  ~/pncray-dist: ./dist
+
+setup_commands:
+  - pip install ~/pncray-dist/pncray-*.whl
+  - pip install --force-reinstall --no-deps ~/pncray-dist/pncray-*.whl
+
+head_start_ray_commands:
+  - ray stop
+  - >-
+    ray start --head --port=6379 --num-cpus=0 --dashboard-host=127.0.0.1 --disable-usage-stats
+    --autoscaling-config=~/ray_bootstrap_config.yaml
+
+worker_start_ray_commands:
+  - ray stop
+  - ray start --address=$RAY_HEAD_IP:6379

@@ -1,0 +1,100 @@
+"""A real cluster on loopback, from `ray start`: a head without CPUs, and nodes of one each."""
+
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+from support import wait_for
+
+RAY = str(Path(sys.executable).with_name("ray"))
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+class Cluster:
+    def __init__(self):
+        self.folder = Path(tempfile.mkdtemp(prefix="c", dir="/tmp"))  # Socket paths must be short.
+        (self.folder / "ray_bootstrap_config.yaml").write_text("{}")
+        self.env = {
+            "HOME": str(self.folder),
+            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+        }
+        self.port, self.dashboard_port = free_port(), free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        self.dashboard = f"http://127.0.0.1:{self.dashboard_port}"
+        self.head, self.nodes, self._started = None, [], 0
+
+    def start_head(self):
+        ports = f"--port={self.port}", f"--dashboard-port={self.dashboard_port}"
+        self.head = self._start(
+            "--head", "--num-cpus=0", *ports, f"--dashboard-agent-listen-port={free_port()}"
+        )
+
+    def add_node(self):
+        self.nodes.append(
+            self._start(
+                f"--address={self.address}", "--num-cpus=1", "--dashboard-agent-listen-port=0"
+            )
+        )
+        return self.nodes[-1]
+
+    def _start(self, *options):
+        self._started += 1
+        log = self.folder / f"{self._started}.log"
+        own = [
+            f"--node-ip-address=127.0.0.{self._started}",
+            f"--temp-dir={self.folder / str(self._started)}",
+            "--object-store-memory=200000000", "--min-worker-port=0", "--max-worker-port=0",
+        ]  # fmt: skip
+        with log.open("w") as stream:
+            node = psutil.Popen(
+                [RAY, "start", "--block", *own, *options], cwd=self.folder,
+                env=os.environ | self.env, stdout=stream, stderr=subprocess.STDOUT,
+            )  # fmt: skip
+        wait_for(lambda: "--block" in log.read_text() or node.poll() is not None)
+        assert node.poll() is None, log.read_text()
+        return node
+
+    def actors(self, *nodes):
+        """The processes of those that are simulating."""
+        found = []
+        for process in (p for node in nodes or self.nodes for p in node.children(recursive=True)):
+            with suppress(psutil.Error):
+                found += [process] * ("Simulator.sample" in " ".join(process.cmdline()))
+        return found
+
+    def kill(self, node):
+        for process in [node, *node.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        node.wait()
+        self.nodes = [other for other in self.nodes if other is not node]
+
+    def ray(self, *arguments):
+        return subprocess.run(
+            [RAY, *arguments],
+            env=os.environ | self.env,
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+
+    def close(self):
+        for node in filter(None, [*self.nodes, self.head]):
+            self.kill(node)
+        shutil.rmtree(self.folder, ignore_errors=True)

@@ -1,0 +1,124 @@
+"""What many tests need."""
+
+import csv
+import math
+import os
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import pncray
+from pncray.job.resolve import decoder_settings
+from pncray.results.checkpoint import restore, save
+from pncray.running import resolved_job
+from pncray.sampler import Count, Point, Sampler
+from pncray.scheduling.work import Work
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT.parent / "shared" / "reference"
+PNCRAY = [sys.executable, "-m", "pncray"]
+IRA = {"family": "ira", "n": 128, "k": 64}
+AWGN = pncray.Channel(model="awgn")
+SKEWED = pncray.Channel(1, 0.6 + 0.5j, 0.1j, -0.15)
+MEASUREMENTS = ["mean_iterations", "cpu_seconds"]
+
+needs_reference = pytest.mark.skipif(
+    not REFERENCE.is_dir(), reason="the reference tables are not in ../shared/reference"
+)
+
+
+def reference_rows(name, keep=lambda row: True):
+    """Test parameters; one that skips if the table is absent."""
+    if not REFERENCE.is_dir():
+        return [pytest.param(None, marks=needs_reference)]
+    with (REFERENCE / name).open() as stream:
+        rows = filter(keep, csv.DictReader(stream))
+        return [pytest.param(row, id=" ".join(list(row.values())[:6])) for row in rows]
+
+
+def gains_in(row):
+    names = {"h_a": "h_a", "h_b": "h_b", "epsilon_a": "eps_a", "epsilon_b": "eps_b"}
+    return {name: complex(row[column]) for name, column in names.items()}
+
+
+@cache
+def ira():
+    return pncray.make_code(**IRA)
+
+
+@cache
+def reference_code(name):
+    return pncray.make_code(file=REFERENCE / name)
+
+
+def point(code, channel, ebn0_db, seed=1, downlink=None, **decoder):
+    esn0_db = ebn0_db + 10 * math.log10(code.rate)
+    return Point(code, decoder_settings(decoder), channel, esn0_db, seed, downlink)
+
+
+def sample(at, frames):
+    return Sampler(at).sample(frames if isinstance(frames, range) else range(frames), 10**9)
+
+
+def total(batch, count=Count.BLOCK_ERRORS):
+    return int(batch.marks[:, count].sum())
+
+
+def deviations(errors, frames, other_errors, other_frames):
+    """How many standard deviations two error rates are apart."""
+    pooled = (errors + other_errors) / (frames + other_frames)
+    spread = math.sqrt(pooled * (1 - pooled) * (1 / frames + 1 / other_frames))
+    return (errors / frames - other_errors / other_frames) / spread
+
+
+def small_job(**changes):
+    job = {"ebn0_db": [3, 4], "epsilon": [0, "-0.2-0.2j"], "code": {"ira": IRA}}
+    return job | {"stop": {"errors": 30}} | changes
+
+
+def run_plain(job, out=None, batches=math.inf):
+    """One undisturbed worker, without Ray; or only its first batches."""
+    job = resolved_job(job)
+    work = Work(job, restore(job, out))
+    while len(chunk := work.theory.take(1)):
+        work.theory.complete(chunk, work.theory.sites.evaluate(chunk), 0.001)
+    while work.scheduler and batches > 0 and (assignment := work.scheduler.assign(0)):
+        order, batches = assignment.order, batches - 1
+        batch = Sampler(job.point(order.point)).sample(order.frames[:200_000], order.errors)
+        work.scheduler.complete(assignment, batch)
+    if out:
+        save(job, out, work.result(), work.is_done)
+    return work.result()
+
+
+def assert_same_counts(result, expected):
+    first, second = (d.drop_vars(MEASUREMENTS, errors="ignore") for d in (result, expected))
+    xr.testing.assert_allclose(first, second, rtol=1e-6, atol=1e-12)
+    for name, values in second.data_vars.items():
+        if values.dtype.kind == "i":
+            np.testing.assert_array_equal(first[name], values, err_msg=name)
+
+
+def command(*arguments, env=None, **options):
+    return subprocess.run(
+        [*PNCRAY, *map(str, arguments)],
+        capture_output=True, text=True, timeout=240, env=os.environ | (env or {}), **options,
+    )  # fmt: skip
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+    return found
+
+
+def frames_saved(path):
+    return int(pncray.load(path).frames.sum()) if path.exists() else 0

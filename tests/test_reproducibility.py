@@ -1,0 +1,108 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from llvmlite import binding
+from support import ROOT, SKEWED, assert_same_counts, ira, point, run_plain, sample, small_job
+
+import pncray
+from pncray.sampler import Sampler
+
+FIXTURE = ROOT / "tests" / "data" / "format1.nc"
+FINGERPRINT = """
+import hashlib, numpy as np, support as s
+from pncray.kernels.frames import Frames
+digest = hashlib.sha256(Frames(s.point(s.ira(), s.SKEWED, 5).source, np.arange(99)).llr)
+for keys in ({}, {"algorithm": "min-sum", "schedule": "layered"}):
+    for channel in (s.AWGN, s.pncray.Channel(), s.SKEWED):
+        batch = s.sample(s.point(s.ira(), channel, 3, **keys), range(2**32 - 333, 2**32 + 333))
+        digest.update(batch.frames.tobytes() + batch.marks.tobytes() + b"%d" % batch.iterations)
+print(digest.hexdigest())
+"""
+
+
+def python(code, cwd=ROOT / "tests", **env):
+    return subprocess.Popen(
+        [sys.executable, "-c", code],
+        cwd=cwd,
+        env=os.environ | env,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def output(process):
+    text = process.communicate()[0]
+    assert process.returncode == 0
+    return text
+
+
+@pytest.mark.parametrize("first", [0, 2**32 - 500, 2**40 + 7])
+@pytest.mark.parametrize("decoder", [{}, {"algorithm": "osd", "order": 1}], ids=str)
+def test_batch_sizes_change_nothing(first, decoder):
+    at = point(ira(), SKEWED, 5, downlink=0, **decoder)
+    whole, pieces, start = sample(at, range(first, first + 1000)), [], first
+    for size in [1, 2, 61, 64, 129, 300, *[1000] * 200]:
+        if start < first + 1000:
+            pieces.append(Sampler(at).sample(range(start, min(start + size, first + 1000)), 3))
+            start = pieces[-1].stop
+    assert len(whole.frames) > 50
+    assert (np.concatenate([piece.frames for piece in pieces]) == whole.frames).all()
+    assert (np.vstack([piece.marks for piece in pieces]) == whole.marks).all()
+
+
+def test_frames_follow_the_physics_not_the_labels_or_the_grid():
+    alone = run_plain(small_job(ebn0_db=4, epsilon="-0.2-0.2j", channel={"renamed": {}}))
+    grid = run_plain(small_job()).sel(ebn0_db=4, epsilon="-0.2-0.2j")
+    assert (alone.failed_frames.values == grid.failed_frames.values).all()
+    assert (run_plain(small_job(seed=2)).frames != run_plain(small_job()).frames).any()
+
+
+@pytest.mark.skipif("x86" not in binding.get_process_triple(), reason="it names x86 processors")
+def test_other_processors_and_vector_widths_give_the_same_bits():
+    targets = [{}, {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "+sse2"}]
+    if binding.get_host_cpu_features().get("avx2"):
+        targets.append(
+            {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma", "PNCRAY_LANES": "32"}
+        )
+    processes = [python(FINGERPRINT, **target) for target in targets]
+    assert len(set(map(output, processes))) == 1
+
+
+def test_a_file_of_format_1_opens_whole_and_its_counts_are_still_ours():
+    """If the counts differ, raise KERNEL_VERSION, and add a fixture beside this one."""
+    stored = pncray.load(FIXTURE)
+    assert (stored.attrs["format_version"], stored.attrs["kernel_version"]) == (1, 1)
+    assert_same_counts(run_plain(stored), stored)
+
+
+def test_exponents_of_format_1_open_whole():
+    stored = pncray.load(FIXTURE.with_name("format1-exponents.nc"))
+    assert_same_counts(run_plain(stored), stored)
+
+
+def test_the_compile_cache_notices_an_inlined_change_and_needs_no_folder(tmp_path):
+    shutil.copytree(
+        ROOT / "pncray", tmp_path / "pncray", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    probe = """
+import numpy as np, pncray.jit
+from pncray.kernels.philox import key_for
+from pncray.kernels.words import random_bits
+print(random_bits(key_for(1), 0, np.arange(1), 64).tolist(), pncray.jit.cache_folder())
+"""
+    env = {"cwd": tmp_path, "NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": os.devnull}
+    before = output(python(probe, **env))
+    assert list(tmp_path.rglob("*.nbc"))
+    source = tmp_path / "pncray" / "kernels" / "philox.py"
+    source.write_text(source.read_text().replace("0xD2511F53", "0xD2511F55"))
+    after = output(python(probe, **env))
+    assert before.split("]]")[0] != after.split("]]")[0]
+
+    for folder in tmp_path.rglob("__init__.py"):  # A file in its place stops even root.
+        shutil.rmtree(folder.with_name("__pycache__"), ignore_errors=True)
+        folder.with_name("__pycache__").touch()
+    assert output(python(probe, **env)) == after.split("]]")[0] + "]] None\n"

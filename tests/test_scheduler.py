@@ -1,0 +1,107 @@
+"""The scheduler and the stopping rule, on made-up frames and without Ray."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pncray.job.tables import Stop
+from pncray.results.rates import interval
+from pncray.sampler import Batch, Count
+from pncray.scheduling.scheduler import Scheduler
+from pncray.scheduling.tally import Tally
+
+CURVE = 4
+
+
+def batch_of(failing, start, stop):
+    frames = failing[(failing >= start) & (failing < stop)]
+    marks = np.ones((len(frames), len(Count)), int)
+    marks[:, Count.BIT_ERRORS] = frames % 7
+    return Batch(start, stop, frames, marks, stop - start, (stop - start) * 1e-3)
+
+
+def one_frame_at_a_time(points, stop):
+    for index, failing in enumerate(points):
+        if index % CURVE == 0:
+            skipping = False
+        if skipping:
+            yield "skipped"
+            continue
+        frames, failed = 0, []
+        while len(failed) < stop.errors and frames < stop.max_frames:
+            failed += [frames] * (frames in failing)
+            frames += 1
+        reason = "errors" if len(failed) == stop.errors else "max_frames"
+        skipping = len(failed) / frames < stop.min_bler
+        yield reason, frames, failed, sum(frame % 7 for frame in failed)
+
+
+@settings(max_examples=150)
+@given(
+    st.integers(0, 2**32),
+    st.integers(1, 30),
+    st.integers(1, 3000),
+    st.sampled_from([0, 0.003, 0.05]),
+    st.integers(1, 12),
+)
+def test_shuffled_duplicated_and_lost_batches_change_nothing(seed, errors, frames, floor, workers):
+    rng, stop = np.random.default_rng(seed), Stop(errors=errors, max_frames=frames, min_bler=floor)
+    points = [
+        np.flatnonzero(rng.random(frames) < 10 ** rng.uniform(-3.5, 0)) for _ in range(2 * CURVE)
+    ]
+    scheduler = Scheduler([Tally(stop, Count.BLOCK_ERRORS) for _ in points], CURVE)
+    running, now = [], 0
+    while scheduler.unfinished:
+        now += 0.2
+        assert now < 2000, "the scheduler is stuck"
+        scheduler.lose_overdue(now)
+        while len(running) < workers and (assignment := scheduler.assign(now)):
+            running.append(assignment)
+        if not running:
+            continue
+        assignment = running.pop(rng.integers(len(running)))
+        order, fate = assignment.order, rng.choice(["done", "part", "twice", "died", "vanished"])
+        if fate == "died":
+            scheduler.lose(assignment)
+        elif fate != "vanished":
+            end = order.frames.stop if fate == "done" else rng.choice(order.frames) + 1
+            scheduler.complete(assignment, batch_of(points[order.point], order.frames.start, end))
+            running += [assignment] * int(fate == "twice")
+
+    found = [
+        reason if reason == "skipped" else (reason, t.frames, t.failed, t.counts[Count.BIT_ERRORS])
+        for reason, t in zip(scheduler.reasons, scheduler.tallies, strict=True)
+    ]
+    assert found == list(one_frame_at_a_time(points, stop))
+
+
+def test_only_the_unbroken_prefix_counts_also_past_2_to_the_32():
+    failing = 2**32 + np.array([5, 105, 110, 150])
+    tally = Tally(Stop(errors=3, max_frames=2**40), Count.BLOCK_ERRORS, frames=2**32)
+    tally.add(batch_of(failing, 2**32 + 100, 2**32 + 200))
+    assert (tally.frames, tally.errors) == (2**32, 0)
+    tally.add(batch_of(failing, 2**32, 2**32 + 100))
+    assert (tally.frames, tally.errors, tally.reason) == (2**32 + 111, 3, "errors")
+
+
+def test_every_worker_gets_work_once_a_point_is_measured():
+    scheduler = Scheduler([Tally(Stop(), Count.BLOCK_ERRORS)], 1)
+    scheduler.complete(scheduler.assign(0), batch_of(np.array([3]), 0, 10_000))
+    ranges = [scheduler.assign(0).order.frames for _ in range(500)]
+    assert [r.start for r in ranges] == [10_000, *(r.stop for r in ranges[:-1])]
+
+
+@pytest.mark.parametrize(
+    ("rate", "errors", "frames"),
+    [(1e-3, 100, 10**9), (0.3, 10, 10**9), (1e-3, 3, 3000), (0.01, 20, 2000)],
+)
+def test_intervals_cover_under_the_stopping_rule(rate, errors, frames):
+    rng, ends = np.random.default_rng(1), []
+    for _ in range(4000):
+        tally = Tally(Stop(errors=errors, max_frames=frames), Count.BLOCK_ERRORS)
+        failing = rng.geometric(rate, errors + 5).cumsum() - 1
+        tally.add(batch_of(failing, 0, failing[-1] + 1))
+        ends.append((tally.errors, tally.frames))
+    low, high = interval(*np.transpose(ends))
+    assert 0.95 - 4 * np.sqrt(0.95 * 0.05 / 4000) < np.mean((low <= rate) & (rate <= high)) < 0.999
