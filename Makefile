@@ -16,7 +16,7 @@ figure3: $(INSTALLED)
 	$(BIN)/pncray plot figure3.nc -o figure3.png
 
 test: $(INSTALLED)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

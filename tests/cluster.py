@@ -56,6 +56,8 @@ class Cluster:
     def _start(self, *options):
         self._started += 1
         log = self.folder / f"{self._started}.log"
+        # Ray's loopback switch forbids joining a cluster; a node has its own loopback address.
+        joining = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"} if self.head else {}
         own = [
             f"--node-ip-address=127.0.0.{self._started}",
             f"--temp-dir={self.folder / str(self._started)}",
@@ -64,7 +66,7 @@ class Cluster:
         with log.open("w") as stream:
             node = psutil.Popen(
                 [RAY, "start", "--block", *own, *options], cwd=self.folder,
-                env=os.environ | self.env, stdout=stream, stderr=subprocess.STDOUT,
+                env=os.environ | self.env | joining, stdout=stream, stderr=subprocess.STDOUT,
             )  # fmt: skip
         wait_for(lambda: "--block" in log.read_text() or node.poll() is not None)
         assert node.poll() is None, log.read_text()

@@ -34,7 +34,7 @@ family = "ira"
 n = 128
 k = 64
 [stop]
-errors = 600
+errors = 400
 """
 
 
@@ -75,7 +75,7 @@ def test_ctrl_c_and_sigterm_save_and_two_workers_finish_with_the_same_counts(tmp
         )
         os.close(terminal)
         shown = b""
-        while b"frames/s" not in shown or (shown.count(b"5.5 dB") < 2):
+        while not re.search(rb"5\.5 dB.*\d[kM] +\d+ s", shown):  # A speed, and the time left.
             shown += os.read(screen, 9999)
         # A terminal sends Ctrl-C to the whole group.
         (os.killpg if number == signal.SIGINT else os.kill)(run.pid, number)

@@ -9,7 +9,7 @@ from pncray.sampler import Batch
 from pncray.scheduling.demand import Demand
 from pncray.scheduling.tally import Tally
 
-_BATCHES_A_SECOND = 250
+_BATCHES_A_SECOND = 500
 """Batches grow with the number of workers, so that the coordinator sees no more than this."""
 _SHORTEST_BATCH_SECONDS = 0.25
 
@@ -64,10 +64,10 @@ class Scheduler:
             return None
         demand, seconds = self.active[point], self.batch_seconds
         # A point's first batch is a probe, and other workers may be waiting for what it finds.
-        limit = 2 * seconds if demand.frames else _SHORTEST_BATCH_SECONDS
+        limit = 1.5 * seconds if demand.frames else _SHORTEST_BATCH_SECONDS
         wanted = demand.tally.stop.errors - demand.tally.errors
         order = Order(point, demand.take(seconds), wanted, limit)
-        assignment = Assignment(order, now + 2 * (limit + demand.shortest_seconds) + 2)
+        assignment = Assignment(order, now + 1.2 * limit + 2 * demand.shortest_seconds + 2)
         self._running[assignment] = None
         return assignment
 

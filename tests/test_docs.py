@@ -1,0 +1,45 @@
+"""Runs the examples of each page, in order, in an empty folder."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+from support import ROOT
+
+import pncray.job.files
+from pncray.runtime.connection import connected
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(scope="module")
+def one_ray():
+    with connected(None, 2):
+        yield
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_examples(page, cli, one_ray, monkeypatch, tmp_path):
+    jobs = pncray.job.files.bundled_jobs()
+    monkeypatch.setattr(pncray.job.files, "bundled_jobs", lambda: jobs | {"figure3": jobs["quick"]})
+    names = {}
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL):
+        if language == "python":
+            exec(text, names)
+        elif language == "toml":
+            assert pncray.job.files.load_job(tomllib.loads(text)).axes
+        for line in text.splitlines() if language == "sh" else ():
+            words = shlex.split(line, comments=True)
+            # The commands that need a cluster have tests of their own.
+            if words[:1] == ["pncray"] and "--address" not in words:
+                words, file = (words[:-2], words[-1]) if ">" in words else (words, "output")
+                status, output, errors = cli(*words[1:])
+                assert status == 0, f"{line}: {errors}"
+                (tmp_path / file).write_text(output)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

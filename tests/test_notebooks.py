@@ -1,0 +1,59 @@
+"""In a real Jupyter kernel."""
+
+import tomllib
+
+import nbformat
+import pytest
+from jupyter_client.manager import run_kernel
+from nbclient import NotebookClient
+from support import ROOT, run_plain, small_job
+
+from pncray.job.files import bundled_jobs
+
+SPAN = [-0.3, 0, 0.3]
+SMALLER = {
+    "figure3": {"figure3": {"ebn0_db": [4, 4.5, 5], "stop": {"errors": 20}}},
+    "exponents": {"exponent-rate": {}, "epsilon-plane": {"epsilon": {"re": SPAN, "im": SPAN}}},
+    "decoders": {"decoders": {"ebn0_db": [3, 6], "stop": {"errors": 10}}},
+    "failed-frames": {},  # It makes its own data.
+}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "analysis").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_a_notebook_ends_in_a_figure_and_a_finding(path, tmp_path):
+    for job, changes in SMALLER[path.stem].items():
+        run_plain(tomllib.loads(bundled_jobs()[job].read_text()) | changes, tmp_path / f"{job}.nc")
+    notebook = nbformat.read(path, 4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    inline = nbformat.v4.new_code_cell("%matplotlib inline")
+    notebook.cells.insert(0, inline)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    *_, figure, finding = notebook.cells
+    assert any("image/png" in output.get("data", {}) for output in figure.outputs)
+    assert finding.source.startswith("**Finding.**")
+
+
+def test_a_run_shows_progress_and_survives_an_interrupt():
+    job = small_job(ebn0_db=[3, 5.5], epsilon=0, stop={"errors": 300})
+    shown = []
+
+    def watch(message):
+        if html := message["content"].get("data", {}).get("text/html"):
+            shown.append(html)
+            if "5.5 dB" in html and not any("5.5 dB" in earlier for earlier in shown[:-1]):
+                kernel.parent.interrupt_kernel()
+
+    def execute(code):
+        return kernel.execute_interactive(code, timeout=200, output_hook=watch)["content"]
+
+    with run_kernel() as kernel:
+        stopped = execute(f"import pncray; job = {job!r}; pncray.run(job)")
+        assert (stopped["ename"], "kept in memory" in stopped["evalue"]) == ("Interrupted", True)
+        count = len(shown)
+        expected = run_plain(job).frames.values.tolist()
+        assert (
+            execute(f"assert pncray.run(job).frames.values.tolist() == {expected}")["status"]
+            == "ok"
+        )
+    assert "1 of 2 points done" in shown[count + 1]
+    assert "5.5 dB" in shown[count + 1]
