@@ -58,7 +58,7 @@ class Timed:
 
 @contextmanager
 def watching_memory(name: str = "") -> Iterator[list[float]]:
-    """Yields a list that gains, each second, the MB of the largest process with this in its name."""
+    """Yields a list that gains, each second, the MB of the largest process of this name."""
     sizes: list[float] = []
     finished, me = threading.Event(), psutil.Process()
 

@@ -90,6 +90,8 @@ def test_alist_keeps_empty_nodes_redundant_checks_and_puncturing(tmp_path):
         (".mtx", MARKET.replace("1 2 1", "1 2 2"), "line 4: '2' is not 0 or 1"),
         (".mtx", MARKET.replace("1 2 1", "1 1 1"), "line 4: .* repeated"),
         (".csv", CSV.replace("0,1,1", "0,5,1"), "line 2: '5' is not 0 or 1"),
+        (".csv", "#N/A" + CSV[1:], "line 1: '#N/A' is not 0 or 1"),
+        (".csv", CSV.replace("\n", ",\n"), "line 1: a cell is empty"),
         (".csv", "1,0\n0,1\n", "k = 0"),
         (".npy", saved(np.save, np.array([{}], object)), "pickled"),
         (".npy", GOOD["npy"][1][:-3], "truncated"),

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -106,3 +107,19 @@ print(random_bits(key_for(1), 0, np.arange(1), 64).tolist(), pncray.jit.cache_fo
         shutil.rmtree(folder.with_name("__pycache__"), ignore_errors=True)
         folder.with_name("__pycache__").touch()
     assert output(python(probe, **env)) == after.split("]]")[0] + "]] None\n"
+
+
+@pytest.mark.skipif("x86" not in binding.get_process_triple(), reason="it names x86 processors")
+def test_the_refill_compiles_to_avx_512_permutes_on_any_machine():
+    """It is the one step that names an instruction."""
+    probe = """
+import numba, numpy as np
+from pncray.kernels.tracing import lane_array, traced
+from pncray.kernels.vector import permuted
+step = traced(lambda rows, picks: rows.__setitem__(0, permuted(rows[1], picks[0]))).built
+kernel = numba.njit(lambda rows, picks: step(rows, picks))
+kernel.compile((numba.typeof(lane_array(2)), numba.typeof(lane_array(1, dtype=np.int32))))
+print(kernel.inspect_asm(kernel.signatures[0]))
+"""
+    target = {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CPU_FEATURES": "+avx512f,+avx2,+fma"}
+    assert re.search(r"vperm\w*ps.*zmm", output(python(probe, **target)))

@@ -31,6 +31,11 @@ class Lines:
             if words := _COMMENT.split(line, maxsplit=1)[0].translate(_SEPARATORS).split():
                 yield number, words
 
+    @property
+    def text(self) -> str:
+        """The line taken last, without its comment."""
+        return _COMMENT.split(self.raw[self.number - 1], maxsplit=1)[0]
+
     def peek(self) -> list[str]:
         """The next line's words; none at the end of the file."""
         return self._next[1] if self._next else []
