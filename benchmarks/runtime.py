@@ -38,22 +38,23 @@ def two_actors(folder: Path) -> Iterator[list[str]]:
     """A run of over a minute, from its call to its return, between two spells of bare processes."""
     with multiprocessing.get_context("spawn").Pool(2) as pool:
         before = sum(pool.map(bare, [20, 20]))
-        job = ENDLESS | {"stop": {"errors": 1e12, "max_frames": int(before * 75)}}
+        job = ENDLESS | {"stop": {"errors": 1e12, "max_frames": int(before * 90)}}
         with watching_memory("Simulator") as sizes:
             began = time.perf_counter()
-            frames = pncray.run(job, folder / "two.nc", progress=False).frames.item()
-            spent = time.perf_counter() - began
+            result = pncray.run(job, folder / "two.nc", progress=False)
+            frames, spent = result.frames.item(), time.perf_counter() - began
         speed = statistics.mean([before, sum(pool.map(bare, [20, 20]))])
     yield ["two bare processes", f"{speed:,.0f} frames/s"]
     yield [
         "two actors",
         f"{frames / spent:,.0f} frames/s over {spent:.0f} s: {frames / spent / speed:.0%}",
     ]
+    yield ["  the counted frames' share", f"{result.cpu_seconds.item() / spent / 2:.1%}"]
     yield ["an actor's memory", f"{sizes[10]:.0f} MB after 10 s, and {sizes[-2]:.0f} MB at the end"]
 
 
 class Idler(Simulator):
-    def sample(self, point: int, frames: range, errors: int, seconds: float) -> Batch:
+    def _batch(self, point: int, frames: range, errors: int, seconds: float) -> Batch:
         marks = np.ones((1, len(Count)), np.int32)
         return Batch(frames.start, frames.stop, np.array([frames.start]), marks, 0, 0.25)
 

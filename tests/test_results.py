@@ -117,7 +117,9 @@ def test_an_extended_job_keeps_the_work_and_gives_what_a_fresh_run_would(out, ch
 
 
 def test_raising_max_frames_and_lowering_min_bler(tmp_path):
-    first = run_plain(small_job(stop={"max_frames": 200, "min_bler": 0.7}), tmp_path / "r.nc")
+    first = run_plain(
+        small_job(stop={"errors": 30, "max_frames": 50, "min_bler": 0.7}), tmp_path / "r.nc"
+    )
     assert set(first.stop_reason.values.flat) >= {"max_frames", "skipped"}
     assert_same_counts(run_plain(small_job(), tmp_path / "r.nc"), run_plain(small_job()))
 

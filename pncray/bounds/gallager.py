@@ -79,11 +79,14 @@ def best_s(law: Law, rho: Floats, start: Floats) -> Floats:
         pulls = []
         for values, log_sizes in sides:
             scaled = np.exp(log_s)[:, None] * values
-            loss = softplus(-scaled)
+            small = np.exp(-np.abs(scaled))
+            loss, doubt = np.log1p(small), small / (1 + small)
+            if values[0] < 0:
+                loss, doubt = loss - scaled, 1 - doubt
             logs = log_sizes - scaled + (rho[:, None] - 1) * loss
             top = logs.max(axis=1)
             terms = np.exp(logs - top[:, None])
-            growth = scaled * ((rho[:, None] - 1) * np.expm1(-loss) - 1)
+            growth = scaled * ((1 - rho[:, None]) * doubt - 1)
             total = terms.sum(axis=1)
             pulls.append((top + np.log(total), np.einsum("ij,ij->i", terms, growth) / total))
         return pulls[0][0] - pulls[1][0], pulls[0][1] - pulls[1][1]
@@ -136,7 +139,7 @@ class Gallager:
     def _table(self) -> Floats:
         """Rows ρ, E_0, ∂E_0/∂ρ and s. An interval is halved until its midpoint was foreseen."""
         rho = np.linspace(0, 1, 17)
-        table = self._columns(rho, np.full_like(rho, 0.7 / max(self.law.unit, 1e-30)))
+        table = self._columns(rho, 1 / (1 + rho) / max(self.law.unit, 1e-30))
         left, middle, right = table[:, :-2:2], table[:, 1::2], table[:, 2::2]
         tolerance = 2e-7 * table[1, -1] + 1e-14
         for _ in range(10):

@@ -12,7 +12,7 @@ from numpy.polynomial.legendre import leggauss
 from pncray.arrays import Array, Floats
 from pncray.channel import Channel, Projection, log_cosh, noise_variance
 
-_NODES, _WEIGHTS = leggauss(6)
+_NODES, _WEIGHTS = leggauss(5)
 _BIN_STEP = 0.04
 
 
@@ -86,13 +86,10 @@ def _pairwise(p: Projection, c: int, finest: float, planar: bool) -> tuple[Float
     features += [-value * slope / (slope**2 + p.cross_v**2) for value, slope in lines]
     edge = float(_inverse_log_cosh(np.array(p.offset)))
     w1, outer = _line(features + _solutions(mean_u, p.slope_u, [edge, -edge]), finest)
-    level = (log_cosh(mean_u + p.slope_u * w1) - p.offset)[:, None]
-    centre = (mean_v + p.slope_v * w1)[:, None]
-    turns = (_inverse_log_cosh(level) * [-1, 0, 1] - centre) / p.cross_v
-    w2, inner = _panels(_edges(turns, finest))
-    weights = outer[:, None] + inner
-    kept = np.isfinite(weights)
-    return (1 - 2 * c) * (level - log_cosh(centre + p.cross_v * w2))[kept], weights[kept]
+    level, centre = log_cosh(mean_u + p.slope_u * w1) - p.offset, mean_v + p.slope_v * w1
+    turns = (_inverse_log_cosh(level)[:, None] * [-1, 0, 1] - centre[:, None]) / p.cross_v
+    row, w2, inner = _panels(_edges(turns, finest))
+    return (1 - 2 * c) * (level[row] - log_cosh(centre[row] + p.cross_v * w2)), outer[row] + inner
 
 
 def _solutions(mean: float, slope: float, targets: list[float]) -> list[float]:
@@ -108,37 +105,32 @@ def _inverse_log_cosh(level: Floats) -> Floats:
 
 def _line(features: list[float], finest: float) -> tuple[Floats, Floats]:
     """Nodes and log weights for a standard Gaussian."""
-    w, weights = _panels(_edges(np.array([features]), finest))
-    kept = np.isfinite(weights)
-    return w[kept], weights[kept]
+    return _panels(_edges(np.array([features]), finest))[1:]
 
 
 def _edges(features: Floats, finest: float) -> Floats:
     """Panel edges for each row of features. Each feature, and 0, grades the part nearest to it."""
-    reach = min(np.abs(features).max(initial=0), 1 / finest) + 12
-    near = finest * 2.0 ** np.arange(np.log2(1 / finest) + 0.5)
-    far = 12 * 1.4 ** np.arange(np.log(reach / 12) / np.log(1.4) + 1)
-    coarse = np.concatenate([np.arange(1.5, 11, 1.5), far])
-    fine = np.concatenate([near[near < 1.2], coarse])
+    reach = min(np.abs(features).max(initial=0), 1 / finest) + 9
+    near = 2 * finest * 2.5 ** np.arange(np.log2(1 / finest))
+    far = 9 * 1.4 ** np.arange(np.log(reach / 9) / np.log(1.4) + 1)
+    fine = np.concatenate([near[near < 1.2], [2, 4, 6.3], far])
 
-    centres = np.sort(np.pad(features, ((0, 0), (0, 1))), axis=1)
-    borders = np.pad((centres[:, 1:] + centres[:, :-1]) / 2, ((0, 0), (1, 1)))
-    borders[:, 0], borders[:, -1] = centres[:, 0] - far[-1], centres[:, -1] + far[-1]
+    centres = np.sort(np.hstack([features, np.zeros((len(features), 1))]), axis=1)
+    midway = (centres[:, 1:] + centres[:, :-1]) / 2
+    borders = np.hstack([centres[:, :1] - far[-1], midway, centres[:, -1:] + far[-1]])
     steps = np.concatenate([-fine[::-1], [0], fine])
     edges = np.clip(centres[..., None] + steps, borders[:, :-1, None], borders[:, 1:, None])
-    edges = edges.reshape(len(features), -1)
-    # Clipping repeats many edges: move the repeats to the end, and drop what no row needs.
-    repeated = np.pad(np.diff(edges, axis=1) <= 0, ((0, 0), (1, 0)))
-    edges = np.sort(np.where(repeated, edges[:, -1:], edges), axis=1)
-    return edges[:, : (~repeated).sum(axis=1).max()]
+    return np.reshape(edges, (len(features), -1))
 
 
-def _panels(edges: Floats) -> tuple[Floats, Floats]:
-    half = np.diff(edges, axis=1)[..., None] / 2
-    w = (edges[:, :-1, None] + half * (1 + _NODES)).reshape(len(edges), -1)
-    with np.errstate(divide="ignore"):
-        sizes = (np.log(half) + np.log(_WEIGHTS)).reshape(w.shape)
-    return w, sizes - w * w / 2 - np.log(2 * np.pi) / 2
+def _panels(edges: Floats) -> tuple[Array, Floats, Floats]:
+    """The row, place and log weight of each node. Clipping leaves many panels empty."""
+    widths = np.diff(edges, axis=1)
+    row, panel = np.nonzero(widths > 0)
+    half = widths[row, panel, None] / 2
+    w = edges[row, panel, None] + half * (1 + _NODES)
+    weights = np.log(half / np.sqrt(2 * np.pi)) + np.log(_WEIGHTS) - w * w / 2
+    return row.repeat(len(_NODES)), w.ravel(), weights.ravel()
 
 
 def _binned(values: Floats, log_weights: Floats, unit: float) -> tuple[Floats, Floats]:

@@ -26,6 +26,6 @@ def rising_root(
         trusted = (newton >= below) & (newton <= above) & (abs(newton - x) <= earlier / 2 + 1e-9)
         following = np.where(trusted, newton, (below + above) / 2)
         earlier, last, x = last, abs(following - x), following
-        if last.max() < 1e-8:
+        if (last < np.where(trusted, 1e-4, 1e-8)).all():  # Newton's next step would be its square.
             break
     return x

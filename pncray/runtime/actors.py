@@ -1,10 +1,13 @@
 """The pool of simulating actors. It follows the cluster, and replaces what dies or stalls."""
 
+import math
 import pickle
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import ray
@@ -28,7 +31,8 @@ class _Actor:
     since: float
     started: bool = False
     proven: bool = False
-    assignment: Assignment | None = None
+    assignments: Sequence[Assignment] = ()
+    due: float = math.inf
 
 
 class ActorPool:
@@ -50,26 +54,22 @@ class ActorPool:
 
     def dispatch(self) -> None:
         now = time.monotonic()
-        while self._idle and (assignment := self._scheduler.assign(now)):
+        while self._idle and (assignments := self._scheduler.bundle(now)):
             actor = self._idle.pop()
-            actor.assignment, actor.since = assignment, now
-            call = actor.handle.sample.remote(*assignment.order)
-            self._inbox.expect(call, partial(self._on_batch, actor, assignment))
+            actor.assignments, actor.due = assignments, assignments[0].due
+            orders = pickle.dumps([tuple(assignment.order) for assignment in assignments])
+            self._inbox.expect(actor.handle.sample.remote(orders), partial(self._on_batches, actor))
 
     def maintain(self, size: int) -> None:
         now = time.monotonic()
         self._scheduler.lose_overdue(now)
         # A late actor may be frozen, so another stands in for it if there is a CPU.
-        size += sum(
-            bool(a.assignment and now > a.assignment.due + _IDLE_SECONDS) for a in self._actors
-        )
+        size += sum(now > actor.due + _IDLE_SECONDS for actor in self._actors)
         # An idle actor holds a CPU, and keeps its node from being given back.
         for actor in [actor for actor in self._idle if now - actor.since > _IDLE_SECONDS]:
             if len(self._actors) > size or len(self._idle) > 1:
                 self._retire(actor)
-        stalled = [
-            a for a in self._actors if a.assignment and now > a.assignment.due + self._patience
-        ]
+        stalled = [actor for actor in self._actors if now > actor.due + self._patience]
         for actor in stalled:
             self._retire(actor)
         if stalled and not self._actors:
@@ -77,7 +77,9 @@ class ActorPool:
 
         if self._failures < _FAILURES_TO_GIVE_UP:
             for _ in range(0 if self._idle else size - len(self._actors)):
-                actor = _Actor(self._remote.remote(SIGNATURE, self._job), now)
+                actor = _Actor(
+                    self._remote.options(enable_task_events=False).remote(SIGNATURE, self._job), now
+                )
                 self._actors.add(actor)
                 self._inbox.expect(actor.handle.ready.remote(), partial(self._on_start, actor))
         elif not self._actors:
@@ -93,9 +95,13 @@ class ActorPool:
             actor.started = True
             self._rest(actor)
 
-    def _on_batch(self, actor: _Actor, assignment: Assignment, call: Future[Any]) -> None:
+    def _on_batches(self, actor: _Actor, call: Future[Any]) -> None:
         if self._succeeded(actor, call):
-            self._scheduler.complete(assignment, call.result())
+            for assignment, batch in zip_longest(actor.assignments, pickle.loads(call.result())):
+                if batch:
+                    self._scheduler.complete(assignment, batch)
+                else:
+                    self._scheduler.lose(assignment)
             actor.proven, self._failures = True, 0
             self._rest(actor)
 
@@ -114,13 +120,13 @@ class ActorPool:
         return False
 
     def _rest(self, actor: _Actor) -> None:
-        actor.assignment, actor.since = None, time.monotonic()
+        actor.assignments, actor.due, actor.since = (), math.inf, time.monotonic()
         self._idle.append(actor)
 
     def _retire(self, actor: _Actor) -> None:
         self._actors.remove(actor)
         if actor in self._idle:
             self._idle.remove(actor)
-        if actor.assignment:
-            self._scheduler.lose(actor.assignment)
+        for assignment in actor.assignments:
+            self._scheduler.lose(assignment)
         ray.kill(actor.handle)

@@ -30,7 +30,20 @@ class Simulator:
     def ready(self) -> None:
         """Returns once the actor has its CPU."""
 
-    def sample(self, point: int, frames: range, errors: int, seconds: float) -> Batch:
+    def sample(self, orders: bytes) -> bytes:
+        """Batches for the orders, or for as many as fit the first one's time.
+
+        Both travel as bytes, which Ray passes on several times faster than objects.
+        """
+        batches, waiting = [], pickle.loads(orders)
+        deadline = time.monotonic() + waiting[0][-1]
+        for order in waiting:
+            batches.append(self._batch(*order))
+            if time.monotonic() > deadline:
+                break
+        return pickle.dumps(batches)
+
+    def _batch(self, point: int, frames: range, errors: int, seconds: float) -> Batch:
         return Sampler(self._job.point(point), self._decoder).sample(frames, errors, seconds)
 
 

@@ -12,6 +12,7 @@ from pncray.scheduling.tally import Tally
 _BATCHES_A_SECOND = 500
 """Batches grow with the number of workers, so that the coordinator sees no more than this."""
 _SHORTEST_BATCH_SECONDS = 0.25
+_LARGEST_BUNDLE = 32
 
 
 class Order(NamedTuple):
@@ -38,6 +39,7 @@ class Scheduler:
         self.unfinished = len(tallies)
         self.changed = set(range(len(tallies)))
         self.workers = 1
+        self._typical_seconds = _SHORTEST_BATCH_SECONDS
         self.active: dict[int, Demand] = {}
         """The points that are worth working on, and have not ended."""
         # Dictionaries as ordered sets.
@@ -71,12 +73,19 @@ class Scheduler:
         self._running[assignment] = None
         return assignment
 
+    def bundle(self, now: float) -> list[Assignment]:
+        """Work for one call: several batches where many points are short, since a call is dear."""
+        short = _SHORTEST_BATCH_SECONDS / self._typical_seconds
+        count = max(1, int(min(short, _LARGEST_BUNDLE, len(self._hungry) / (4 * self.workers))))
+        return [assignment for _ in range(count) if (assignment := self.assign(now))]
+
     def complete(self, assignment: Assignment, batch: Batch) -> None:
         point = assignment.order.point
         self._give_back(assignment, range(batch.stop, assignment.order.frames.stop))
         if (demand := self.active.get(point)) is None:
             return
         demand.add(batch)
+        self._typical_seconds += (batch.seconds + 1e-6 - self._typical_seconds) / 8
         self.changed.add(point)
         self._hungry[point] = None
         if demand.tally.reason:
