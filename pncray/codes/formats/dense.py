@@ -6,7 +6,6 @@ from pncray.codes.code import Code
 from pncray.codes.formats.lines import LineError, Lines
 from pncray.codes.matrix import Matrix, check_size
 
-
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 # One semicolon may end a row, as in MATLAB.
 _EMPTY_CELL = re.compile(r"^\s*[,;]|[,;]\s*[,;]|,\s*$|\d;.*;\s*$|\d\t\t+\d")
