@@ -10,15 +10,12 @@ from pncray.codes.code import Code
 from pncray.decoders.base import DecoderSettings
 from pncray.decoders.belief.decoder import Propagation
 from pncray.decoders.belief.rule import Rule, Summary
-from pncray.decoders.sum_product import SumProduct
+from pncray.decoders.sum_product import BELIEF_BITS, MESSAGE_BITS, SumProduct
 from pncray.kernels.elementary import exp2
 from pncray.kernels.evidence import Correlations
 from pncray.kernels.feeds import Given
 from pncray.kernels.frames import Observation
 from pncray.kernels.vector import Value, fma, full, joined, maximum
-
-_MESSAGE_BITS = 41.0
-_BELIEF_BITS = 2 * _MESSAGE_BITS
 
 
 class JointBp(Propagation):
@@ -57,7 +54,7 @@ class Pairs(NamedTuple):
         u, v, offset = evidence.along_u, evidence.along_v, evidence.offset
         assert v is not None
         logs = joined([u - offset, v, -v, -u - offset])
-        return exp2(maximum(logs - reduce(maximum, logs.parts()), -_BELIEF_BITS))
+        return exp2(maximum(logs - reduce(maximum, logs.parts()), -BELIEF_BITS))
 
     def neutral(self) -> Value:
         return joined([full(1.0)] * 4)
@@ -73,7 +70,7 @@ class Pairs(NamedTuple):
 
     def combine(self, first: Summary, second: Summary) -> Summary:
         p, q = first[0].parts(), second[0].parts()
-        totals = [full(2.0**-_MESSAGE_BITS)] * 4
+        totals = [full(2.0**-MESSAGE_BITS)] * 4
         for pair in range(4):
             for other in range(4):
                 totals[pair ^ other] = fma(p[pair], q[other], totals[pair ^ other])
@@ -90,4 +87,4 @@ class Pairs(NamedTuple):
 
 def _normalised(weights: Value) -> Value:
     p = weights.parts()
-    return fma(weights, 1.0 / ((p[0] + p[3]) + (p[1] + p[2])), 2.0**-_BELIEF_BITS)
+    return fma(weights, 1.0 / ((p[0] + p[3]) + (p[1] + p[2])), 2.0**-BELIEF_BITS)

@@ -6,12 +6,12 @@ from pncray.codes.code import Code
 from pncray.decoders.belief.decoder import Propagation
 from pncray.decoders.belief.logarithms import InLogarithms
 from pncray.decoders.belief.rule import Rule, Summary
-from pncray.kernels.elementary import exp2, log2
+from pncray.kernels.elementary import exp2, log2, one_plus_exp2
 from pncray.kernels.evidence import Ratio
 from pncray.kernels.vector import Value, fma, full, maximum, minimum
 
-_MESSAGE_BITS = 41.0
-_BELIEF_BITS = 2 * _MESSAGE_BITS
+MESSAGE_BITS = 41.0
+BELIEF_BITS = 2 * MESSAGE_BITS
 """A belief times a message has to fit float32."""
 
 _RECIPROCAL = 0x7EEA0000
@@ -51,7 +51,7 @@ class Ratios(NamedTuple):
         return range(3, 11)
 
     def read(self, evidence: Ratio) -> Value:
-        ratio = exp2(maximum(minimum(evidence.exponent, _BELIEF_BITS), -_BELIEF_BITS))
+        ratio = exp2(maximum(minimum(evidence.exponent, BELIEF_BITS), -BELIEF_BITS))
         return ratio if evidence.factor is None else ratio * evidence.factor
 
     def neutral(self) -> Value:
@@ -69,15 +69,15 @@ class Ratios(NamedTuple):
 
     def combine(self, first: Summary, second: Summary) -> Summary:
         (zero, one), (other_zero, other_one) = first, second
-        floor = 2.0**-_MESSAGE_BITS
+        floor = 2.0**-MESSAGE_BITS
         return (
             fma(zero, other_zero, fma(one, other_one, floor)),
             fma(zero, other_one, fma(one, other_zero, floor)),
         )
 
     def absorb(self, belief: Value, others: Summary) -> tuple[Value, Value]:
-        product = fma(belief, others[0] / others[1], 2.0**-_BELIEF_BITS)
-        after = minimum(product.bits, full(2.0**_BELIEF_BITS).bits).floats
+        product = fma(belief, others[0] / others[1], 2.0**-BELIEF_BITS)
+        after = minimum(product.bits, full(2.0**BELIEF_BITS).bits).floats
         return after, belief / after
 
     def is_one(self, belief: Value) -> Value:
@@ -88,9 +88,5 @@ class BoxPlus(InLogarithms):
     """The same rule on LLRs, with no practical limit. It is several times slower."""
 
     def magnitude(self, x: Value, y: Value) -> Value:
-        correction = log2(_one_plus_exp2(-(x + y)) / _one_plus_exp2(-abs(x - y)))
+        correction = log2(one_plus_exp2(-(x + y)) / one_plus_exp2(-abs(x - y)))
         return maximum(minimum(x, y) + correction, 0.0)
-
-
-def _one_plus_exp2(x: Value) -> Value:
-    return exp2(maximum(x, -30.0)) + 1.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pncray.kernels.vector import Value, fma, full
+from pncray.kernels.vector import Value, fma, full, maximum
 
 SIGN_BIT = 0x80000000
 
@@ -24,6 +24,11 @@ def exp2(x: Value) -> Value:
     shifted = x + _ROUNDER  # Its low bits now hold the integer nearest to x.
     fraction = x - (shifted - _ROUNDER)
     return (_polynomial(fraction, _EXP2).bits + (shifted.bits << 23)).floats
+
+
+def one_plus_exp2(x: Value) -> Value:
+    """For any x up to 0."""
+    return exp2(maximum(x, -30.0)) + 1.0
 
 
 def log2(x: Value) -> Value:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from pncray.kernels.elementary import exp2, log2
-from pncray.kernels.vector import Value, maximum
+from pncray.kernels.elementary import log2, one_plus_exp2
+from pncray.kernels.vector import Value
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Correlations:
 
 
 def _cosh_factor(size: Value) -> Value:
-    return exp2(maximum(size * -2.0, -30.0)) + 1.0
+    return one_plus_exp2(size * -2.0)
 
 
 class Reader(Protocol):
