@@ -15,7 +15,8 @@ from pncray import Channel, make_code
 from pncray.channel.feeds import fill
 from pncray.decoders.belief import lanes as loop_stages
 from pncray.simd.jit import lane_count, register_width
-from pncray.simd.tracing import Buffer, Cell, lane_array, loop, traced
+from pncray.simd.memory import Buffer, lane_array
+from pncray.simd.tracing import Cell, loop, traced
 from pncray.simd.vector import Value, fma
 from pncray.studies.counting.sampler import Point
 

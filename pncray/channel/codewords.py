@@ -7,8 +7,11 @@ import numpy as np
 from pncray.channel.streams import Stream
 from pncray.codes.code import Code
 from pncray.common.arrays import Bits, Integers
-from pncray.simd.tracing import Buffer, Cell, Traced, index, loop, when
-from pncray.simd.vector import Value, lane_numbers
+from pncray.simd.jit import lane_count
+from pncray.simd.memory import Buffer
+from pncray.simd.shuffles import transposed
+from pncray.simd.tracing import Cell, Traced, index, loop, when
+from pncray.simd.vector import Value, unpacked
 from pncray.simd.words import Words
 
 
@@ -108,8 +111,11 @@ class Codewords(NamedTuple):
 
     def c(self, position: Value, first: Value) -> Value:
         """One bit of the codewords of the frames from `first` on."""
-        word: Value = self.halves[position * 2 + (first >> 5 & 1)]
-        return (word & (1 << (lane_numbers() + (first & 31)))).differs(0)
+        return unpacked(self.halves[position * 2 + (first >> 5 & 1)] >> (first & 32 - lane_count()))
+
+    def packed(self, row: Value, first: Value) -> Value:
+        """The 32 bits of c from position 32 `row` on, as a word in each lane."""
+        return transposed((self.slices.run(row * 32, 32) >> (first & 63)).resized(32))
 
     def a(self, position: Value, first: Value) -> Value:
         return self.c(position + self._length, first)

@@ -10,8 +10,9 @@ from pncray.channel.codewords import Codewords
 from pncray.channel.streams import Stream
 from pncray.simd.gaussians import gaussians
 from pncray.simd.jit import lane_count
-from pncray.simd.tracing import Buffer, Traced, loop
-from pncray.simd.vector import Operand, Value, full, lane_numbers
+from pncray.simd.memory import Buffer
+from pncray.simd.tracing import Traced, index, loop
+from pncray.simd.vector import Value, full, lane_numbers
 
 
 class Drawn(NamedTuple):
@@ -26,21 +27,25 @@ class Drawn(NamedTuple):
     def c(self, position: Value, first: Value) -> Value:
         return self.codewords.c(position, first)
 
+    def packed(self, row: Value, first: Value) -> Value:
+        return self.codewords.packed(row, first)
+
     def a(self, position: Value, first: Value) -> Value:
         return self.codewords.a(position, first)
 
     def noise(self, first: Value, row: Value, parts: Value, out: Buffer) -> None:
         """`out` gets w1 for the symbols from 32 `row` on, and then w2 if `parts` is 2."""
-        for block in loop(parts * 8):
-            stream = (block >> 3) + Stream.NOISE_1.value
-            for i, gaussian in enumerate(self._four(first, row * 8 + (block & 7), stream)):
-                out[block * 4 + i] = gaussian
+        for part in loop(parts):
+            for block in loop(index(8)):
+                four = self._four(first, row * 8 + block, part + Stream.NOISE_1.value)
+                for i, gaussian in enumerate(four):
+                    out[part * 32 + block * 4 + i] = gaussian
 
     def for_gains(self, first: Value, group: Value) -> list[Value]:
-        return self._four(first, group, Stream.GAINS.value)
+        return self._four(first, group, index(Stream.GAINS.value))
 
-    def _four(self, first: Value, block: Value, stream: Operand) -> list[Value]:
-        counter = [lane_numbers() + first, *map(full, (first >> 32, block, stream))]
+    def _four(self, first: Value, block: Value, stream: Value) -> list[Value]:
+        counter = [lane_numbers() + first, first >> 32, block, stream]
         return gaussians(self.key, counter)
 
 
@@ -59,8 +64,11 @@ class Held(NamedTuple):
         pass
 
     def c(self, position: Value, first: Value) -> Value:
-        word: Value = self.words[_block(first) * self.word_rows + (position >> 5)]
-        return (word & full(1 << (position & 31))).differs(0)
+        return (self.packed(position >> 5, first) & full(1 << (position & 31))).differs(0)
+
+    def packed(self, row: Value, first: Value) -> Value:
+        word: Value = self.words[_block(first) * self.word_rows + row]
+        return word
 
     def a(self, position: Value, first: Value) -> Value:
         return self.c(position + self.word_rows * 16, first)

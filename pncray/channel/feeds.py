@@ -12,7 +12,8 @@ from pncray.channel.plain import Plain
 from pncray.common.arrays import Array, Floats
 from pncray.common.constants import LN2
 from pncray.simd.jit import lane_count
-from pncray.simd.tracing import Buffer, Traced, lane_array, loop, traced
+from pncray.simd.memory import Buffer, lane_array
+from pncray.simd.tracing import Traced, loop, traced
 from pncray.simd.vector import Value
 
 LARGEST = math.ldexp(1, 80)

@@ -20,7 +20,7 @@ from pncray.codes.families.random_linear import Ensemble
 from pncray.common.arrays import Array, Bits, Floats, Integers
 from pncray.common.constants import LN2
 from pncray.simd.jit import compiled_in_place
-from pncray.simd.tracing import lane_array
+from pncray.simd.memory import lane_array
 from pncray.simd.vector import Value, full
 from pncray.simd.words import random_bits
 

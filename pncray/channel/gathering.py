@@ -6,7 +6,8 @@ from pncray.channel.codewords import Codewords
 from pncray.channel.draws import Drawn
 from pncray.common.arrays import Array
 from pncray.simd.jit import compiled_in_place
-from pncray.simd.tracing import Buffer, index, loop, traced
+from pncray.simd.memory import Buffer
+from pncray.simd.tracing import index, loop, traced
 from pncray.simd.vector import Value
 
 

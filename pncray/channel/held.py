@@ -10,7 +10,7 @@ from pncray.channel.draws import Draws, Held
 from pncray.channel.source import Source
 from pncray.common.arrays import Array, Bits, Floats, Integers
 from pncray.simd.jit import compiled, lane_count
-from pncray.simd.tracing import lane_array
+from pncray.simd.memory import lane_array
 
 
 def packed_words(codewords: Bits) -> Array:

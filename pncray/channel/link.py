@@ -12,9 +12,9 @@ from pncray.channel.evidence import PairLogs, Reader
 from pncray.channel.model import Channel
 from pncray.channel.snr import noise_variance
 from pncray.codes.code import Code
-from pncray.simd.elementary import SIGN_BIT
-from pncray.simd.tracing import Buffer, Cell, Traced, index, lane_array, loop, when
-from pncray.simd.vector import Value, full, maximum, where
+from pncray.simd.memory import Buffer, lane_array
+from pncray.simd.tracing import Cell, Traced, index, loop, when
+from pncray.simd.vector import Value, maximum, where
 
 
 class User(NamedTuple):
@@ -64,7 +64,8 @@ class Link(NamedTuple):
     def fill(self, reader: Reader, first: Value, out: Buffer, truth: Buffer) -> None:
         """A joint reader of QPSK gets each symbol's 16 metrics, in four rows after the code's."""
         self.draws.move_to(first)
-        self._pack(first, truth)
+        for row in loop(truth.length):
+            truth[row] = self.draws.packed(row, first)
         for i in loop(self.punctured.length):
             out[self.punctured[i]] = reader.neutral()
         filling = self.draws.for_gains(first, (self.block_starts.length - 1) * 2)
@@ -78,13 +79,6 @@ class Link(NamedTuple):
                 y = self._sample(first, symbol, gains, filling)
                 logs = [[log_metric(y, point) for point in row] for row in candidates]
                 self._deliver(reader, logs, symbol, out, truth.length * 32)
-
-    def _pack(self, first: Value, truth: Buffer) -> None:
-        for row in loop(truth.length):
-            word = Cell(full(0))
-            for i in loop(index(32)):
-                word.value = word.value >> 1 | where(self.draws.c(row * 32 + i, first), SIGN_BIT, 0)
-            truth[row] = word.value
 
     def _block(self, first: Value, block: Value) -> tuple[list[Phasor], list[list[Phasor]]]:
         """The true gains, and where the relay believes each pair of symbols to land."""

@@ -9,9 +9,9 @@ from pncray.channel.evidence import Correlations, Ratio, Reader
 from pncray.channel.model import Channel
 from pncray.channel.projection import Projection
 from pncray.common.constants import LN2
-from pncray.simd.elementary import SIGN_BIT
-from pncray.simd.tracing import Buffer, Cell, Traced, cases, index, loop
-from pncray.simd.vector import Value, fma, full, where
+from pncray.simd.memory import Buffer
+from pncray.simd.tracing import Traced, cases, index, loop
+from pncray.simd.vector import Value, fma, where
 
 _LINEAR, _ALIGNED, _GENERAL = range(3)
 
@@ -62,11 +62,9 @@ class Plain(NamedTuple):
         for row in loop(truth.length):
             self.draws.noise(first, row, (kind >> 1) + 1, self.noise)
             for known in [None] if reader.joint else cases(kind, range(_GENERAL)):
-                word = Cell(full(0))
-                for i in loop(self.noise.length >> 1):
+                for i in loop(index(32)):
                     position = row * 32 + i
                     c = self.draws.c(position, first)
-                    word.value = word.value >> 1 | where(c, SIGN_BIT, 0)
                     w2 = self.noise[i + 32] if known is None else None
                     seen = self.geometry.correlations(c, self.noise[i], w2)
                     if reader.joint:
@@ -75,6 +73,6 @@ class Plain(NamedTuple):
                     else:  # By Lemma 2, the ratio does not depend on a.
                         ratio = Ratio(seen.along_u) if known == _LINEAR else seen.ratio()
                         out[position] = reader.read(ratio)
-                truth[row] = word.value
+            truth[row] = self.draws.packed(row, first)
         for i in loop(self.punctured.length):
             out[self.punctured[i]] = reader.neutral()

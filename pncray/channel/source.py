@@ -13,8 +13,8 @@ from pncray.channel.model import Channel
 from pncray.channel.plain import Geometry, Plain
 from pncray.codes.code import Code
 from pncray.common.arrays import Array, Bits, Floats, Integers
+from pncray.simd.memory import lane_array
 from pncray.simd.philox import key_for
-from pncray.simd.tracing import lane_array
 
 
 @dataclass(frozen=True, eq=False)

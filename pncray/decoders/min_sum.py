@@ -11,6 +11,7 @@ from pncray.common.constants import LN2
 from pncray.common.settings import Number, Whole, folded, whole
 from pncray.decoders.belief.decoder import Propagation
 from pncray.decoders.belief.fixed_point import FixedPoint, two_smallest
+from pncray.decoders.belief.graph import UNROLLED_DEGREES
 from pncray.decoders.belief.logarithms import InLogarithms
 from pncray.decoders.belief.rule import Reply, Rule, Summary
 from pncray.simd.elementary import SIGN_BIT
@@ -63,7 +64,7 @@ class Smallest(InLogarithms):
 
     @property
     def unrolled_degrees(self) -> range:
-        return range(3, 11)
+        return UNROLLED_DEGREES
 
     def unseen(self) -> Summary:
         return full(_NO_INPUT), full(_NO_INPUT), full(0)

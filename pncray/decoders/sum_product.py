@@ -6,6 +6,7 @@ from pncray.channel.evidence import Ratio
 from pncray.codes.code import Code
 from pncray.common.settings import Name
 from pncray.decoders.belief.decoder import Propagation
+from pncray.decoders.belief.graph import UNROLLED_DEGREES
 from pncray.decoders.belief.logarithms import InLogarithms
 from pncray.decoders.belief.rule import Rule, Summary
 from pncray.decoders.belief.shifted import Shifted
@@ -59,7 +60,7 @@ class Ratios(NamedTuple):
 
     @property
     def unrolled_degrees(self) -> range:
-        return range(3, 11)
+        return UNROLLED_DEGREES
 
     def read(self, evidence: Ratio) -> Value:
         ratio = exp2(maximum(minimum(evidence.exponent, BELIEF_BITS), -BELIEF_BITS))

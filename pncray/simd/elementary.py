@@ -16,7 +16,7 @@ _SINE = (1.57079637, -0.645963788, 0.0796899199, -0.00467414362, 0.000151671702)
 _COSINE = (0.99999994, -1.23369825, 0.253650665, -0.0208105147, 0.000858134474)
 
 _ROUNDER = 1.5 * 2**23
-_ONE, _ROOT_HALF = 0x3F800000, 0x3F3504F3
+_ROOT_HALF = 0x3F3504F3
 
 
 def exp2(x: Value) -> Value:
@@ -31,11 +31,11 @@ def one_plus_exp2(x: Value) -> Value:
     return exp2(maximum(x, -30.0)) + 1.0
 
 
-def log2(x: Value) -> Value:
-    """For a positive, normal x."""
-    shifted = x.bits + (_ONE - _ROOT_HALF)
+def log2(x: Value, power: int = 0) -> Value:
+    """Of x 2^power, for a positive, normal x."""
+    shifted = x.bits + ((power << 23) - _ROOT_HALF)
     excess = ((shifted & 0x7FFFFF) + _ROOT_HALF).floats - 1.0
-    return fma(excess, _polynomial(excess, _LOG2), ((shifted >> 23) - 127).rounded())
+    return fma(excess, _polynomial(excess, _LOG2), shifted.signed_shift(23).rounded())
 
 
 def cosine_and_sine(quarter_turns: Value) -> tuple[Value, Value]:

@@ -4,8 +4,9 @@ from pncray.common.arrays import Array
 from pncray.common.constants import LN2
 from pncray.simd.elementary import SIGN_BIT, cosine_and_sine, log2
 from pncray.simd.jit import compiled_in_place, lane_count
+from pncray.simd.memory import Buffer, lane_array
 from pncray.simd.philox import philox
-from pncray.simd.tracing import Buffer, Cell, lane_array, loop, traced, when
+from pncray.simd.tracing import Cell, loop, traced, when
 from pncray.simd.vector import Value, fma, full, lane_numbers, sqrt, where
 
 _MOST_LANES = 32
@@ -50,7 +51,7 @@ def _fill_all(key: Array, stream: int, number: int, out: Array) -> None:
 @traced
 def _fill(key: Buffer, stream: Value, number: Value, out: Buffer) -> None:
     for row in loop(rows := out.length >> 2):
-        counter = [lane_numbers() + row * lane_count(), *map(full, (number, number >> 32, stream))]
+        counter = [lane_numbers() + row * lane_count(), number, number >> 32, stream]
         for i, gaussian in enumerate(gaussians(key, counter)):
             out[rows * i + row] = gaussian
 
@@ -66,8 +67,7 @@ def refined(radius: Value, extra: Value) -> Value:
 
 def box_muller(radius: Value, fraction: Value, angle: Value) -> tuple[Value, Value]:
     """The radius word's top bit picks the half of the circle, and the angle word the place."""
-    uniform = ((radius & _DRAW).rounded() + fraction) * 2.0**-31
-    length = sqrt(log2(uniform) * (-2 * LN2))
+    length = sqrt(log2((radius & _DRAW).rounded() + fraction, -31) * (-2 * LN2))
     signed = (length.bits ^ (radius & SIGN_BIT)).floats
     cosine, sine = cosine_and_sine(angle.rounded() * 2.0**-31)
     return signed * cosine, signed * sine

@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Sequence
+from functools import reduce
+from operator import xor
 
 import numpy as np
 
 from pncray.common.arrays import Array
-from pncray.simd.tracing import Buffer
-from pncray.simd.vector import Value
+from pncray.simd.memory import Buffer
+from pncray.simd.vector import Value, joined
 
 _MULTIPLIERS = 0xD2511F53, 0xCD9E8D57
 _KEY_STEPS = 0x9E3779B9, 0xBB67AE85
@@ -28,14 +30,26 @@ def key_for(*identity: object) -> Array:
 
 
 def philox(schedule: Buffer, counter: Sequence[Value]) -> list[Value]:
-    """Four random words for a counter of four. They work in the low halves of 64-bit lanes."""
-    x = [word.resized(64) for word in counter]
+    """Four random words for a counter of four, of which those that all lanes share may be scalars.
+
+    The words work in the low halves of 64-bit lanes: the even lanes' first, and then the odd ones'.
+    """
+    x = [
+        joined([word.viewed(64), word.viewed(64) >> 32]) if word.size else word for word in counter
+    ]
     for round_ in range(_ROUNDS):
         first, second = (x[0] & _LOW) * _MULTIPLIERS[0], (x[2] & _LOW) * _MULTIPLIERS[1]
         x = [
-            (second >> 32) ^ (x[1] ^ schedule[2 * round_]),
+            _xor(second >> 32, x[1], schedule[2 * round_]),
             second,
-            (first >> 32) ^ (x[3] ^ schedule[2 * round_ + 1]),
+            _xor(first >> 32, x[3], schedule[2 * round_ + 1]),
             first,
         ]
-    return [word.resized(32) for word in x]
+    lanes = x[0].size
+    order = [lane & -2 | lane % 2 * lanes for lane in range(lanes)]
+    return [word.viewed(32).shuffled(order) for word in x]
+
+
+def _xor(*words: Value) -> Value:
+    """The scalars first."""
+    return reduce(xor, sorted(words, key=lambda word: word.size))

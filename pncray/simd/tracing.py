@@ -5,91 +5,25 @@ Its arguments arrive as `Value` and `Buffer` objects. A named tuple arrives as i
 fields, so its methods can be called: numba compiles, and caches, one kernel for each class.
 """
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from copy import copy
 from typing import Any, TypeAlias
 
-import numpy as np
-from llvmlite import ir
-from numpy.typing import DTypeLike
-
-from pncray.common.arrays import Array
-from pncray.simd.jit import Deferred, lane_count
-from pncray.simd.vector import FLOAT, INDEX, WORD, Operand, Value, builder, converted
+from pncray.simd.jit import Deferred
+from pncray.simd.memory import Buffer, Index, scalar
+from pncray.simd.vector import (
+    INDEX,
+    Value,
+    builder,
+)
 
 Traced: TypeAlias = Any
 """A named tuple's field: a number or array outside a traced function, a Value or Buffer inside."""
-
-Index: TypeAlias = Value | int
-
-_CACHE_LINE = 64
 
 
 def traced(function: Callable[..., Value | None]) -> Callable[..., int]:
     """Make a function callable from `compiled` code. It may return a scalar integer."""
     return Deferred(function, _as_intrinsic)
-
-
-def lane_array(*shape: int, fill: float = 0, dtype: DTypeLike = np.float32) -> Array:
-    """An aligned array with one more axis, for the lanes."""
-    size = math.prod(shape) * lane_count() * np.dtype(dtype).itemsize
-    memory = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    array = memory[start : start + size].view(dtype).reshape(*shape, lane_count())
-    array[...] = fill
-    return array
-
-
-class Buffer:
-    """An array, indexed along its first axis without bounds checks.
-
-    The items of a 1-D array are scalars. Otherwise they are vectors: the last axis holds the
-    lanes, and each axis in between has length 2 and doubles the vector's width.
-    """
-
-    def __init__(self, data: Any, element: Any, ndim: int, length: Value, stride: Value) -> None:
-        self._data = builder.get().bitcast(data, ir.IntType(8).as_pointer())
-        self._item = element if ndim == 1 else ir.VectorType(element, lane_count() << (ndim - 2))
-        self._stride = stride
-        self.length = length
-
-    def __getitem__(self, index: Index) -> Value:
-        return self.load(self._stride * index)
-
-    def __setitem__(self, index: Index, value: Operand) -> None:
-        self.store(self._stride * index, value)
-
-    def shifted(self, offset: Value) -> "Buffer":
-        """The same layout, `offset` bytes further on."""
-        other = copy(self)
-        other._data = builder.get().gep(self._data, [offset.llvm])
-        return other
-
-    def from_item(self, index: Index) -> "Buffer":
-        return self.shifted(self._stride * index)
-
-    def load(self, offset: Value) -> Value:
-        """The item that starts `offset` bytes in."""
-        return _scalar(builder.get().load(self._address(offset), align=1))
-
-    def store(self, offset: Value, value: Operand) -> None:
-        builder.get().store(converted(value, self._item), self._address(offset), align=1)
-
-    def prefetch(self, offset: Value) -> None:
-        emit = builder.get()
-        kinds = [self._data.type, WORD, WORD, WORD]
-        hint = emit.module.declare_intrinsic(
-            "llvm.prefetch", kinds[:1], ir.FunctionType(ir.VoidType(), kinds)
-        )
-        for line in range(0, 4 * self._item.count, _CACHE_LINE):
-            address = emit.gep(self._data, [(offset + line).llvm])
-            emit.call(hint, [address, WORD(0), WORD(3), WORD(1)])  # Read, keep, data.
-
-    def _address(self, offset: Value) -> Any:
-        emit = builder.get()
-        return emit.bitcast(emit.gep(self._data, [offset.llvm]), self._item.as_pointer())
 
 
 class Cell:
@@ -126,6 +60,11 @@ def loop(count: Value, unless: Callable[[], Value] | None = None) -> Iterator[Va
     counter.value += 1
     emit.branch(test)
     emit.position_at_end(end)
+
+
+def steps(count: Index) -> Iterable[Index]:
+    """A loop that is unrolled if its count is known."""
+    return range(count) if isinstance(count, int) else loop(count)
 
 
 def when(condition: Value, likely: bool | None = None) -> AbstractContextManager[None]:
@@ -183,14 +122,8 @@ def _wrapped(context: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, emit, value)
         length, stride = (Value(emit.extract_value(v, 0)) for v in (array.shape, array.strides))
-        if kind.ndim == 1 and kind.layout == "C":
-            stride = index(kind.dtype.bitwidth // 8)
-        return Buffer(array.data, context.get_data_type(kind.dtype), kind.ndim, length, stride)
-    return _scalar(value)
-
-
-def _scalar(value: Any) -> Value:
-    """Scalars of every size as float32 or unsigned 64-bit."""
-    if value.type == ir.DoubleType():
-        return Value(builder.get().fptrunc(value, FLOAT))
-    return Value(builder.get().zext(value, INDEX) if isinstance(value.type, ir.IntType) else value)
+        element = context.get_data_type(kind.dtype)
+        return Buffer(
+            array.data, element, kind.ndim, length, None if kind.layout == "C" else stride
+        )
+    return scalar(value)

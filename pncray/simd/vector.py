@@ -4,22 +4,41 @@ Every operation here is exactly rounded, and so gives the same bits on every CPU
 float32, integers of 16, 32 or 64 bits, or truth values; scalars are float32 or 64-bit integers.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 from llvmlite import ir
 
-from pncray.simd.jit import has_feature, lane_count, register_width
+from pncray.simd.jit import lane_count, register_width
 
 FLOAT, WORD, INDEX, TRUTH = ir.FloatType(), ir.IntType(32), ir.IntType(64), ir.IntType(1)
 
 builder: ContextVar[Any] = ContextVar("builder")
 """Where instructions go while a function is traced."""
 
-_PERMUTE = {8: "llvm.x86.avx2.permps", 16: "llvm.x86.avx512.permvar.sf.512"}
+_lanes: ContextVar[int] = ContextVar("lanes", default=0)
+
+_SMALL = 64
+"""LLVM saves steps with integer constants up to this size, and with the floats 0 and ±1."""
 
 Operand: TypeAlias = "Value | float"
+
+
+def lanes_at_hand() -> int:
+    """Of the code that is being traced."""
+    return _lanes.get() or lane_count()
+
+
+@contextmanager
+def narrowed(lanes: int) -> Iterator[None]:
+    """In here, vectors and the items of buffers have only so many lanes."""
+    token = _lanes.set(lanes)
+    try:
+        yield
+    finally:
+        _lanes.reset(token)
 
 
 def _operator(on_floats: str, on_words: str, swap: bool = False) -> Callable[..., "Value"]:
@@ -60,6 +79,7 @@ class Value:
     __lshift__ = _operator("", "shl")
     __rlshift__ = _operator("", "shl", swap=True)
     __rshift__ = _operator("", "lshr")
+    signed_shift = _operator("", "ashr")
     __lt__ = _comparison("<")
     __gt__ = _comparison(">")
     equals = _comparison("==")
@@ -72,7 +92,12 @@ class Value:
         return Value(builder.get().fneg(self.llvm))
 
     def __abs__(self) -> "Value":
-        return _intrinsic("fabs", self)
+        return (self.bits & 0x7FFFFFFF).floats
+
+    def viewed(self, bits: int) -> "Value":
+        """The same memory, as integers of another size."""
+        size = self.size * self.element.width // bits
+        return Value(builder.get().bitcast(self.llvm, ir.VectorType(ir.IntType(bits), size)))
 
     @property
     def bits(self) -> "Value":
@@ -104,7 +129,7 @@ class Value:
 
     def parts(self, size: int = 0) -> list["Value"]:
         """A wide vector's components, by default with one element a lane."""
-        lanes = size or lane_count()
+        lanes = size or lanes_at_hand()
         starts = range(0, self.size, lanes)
         return [_shuffled(self, self, range(start, start + lanes)) for start in starts]
 
@@ -120,7 +145,7 @@ def joined(parts: Sequence[Value]) -> Value:
 def full(number: Operand) -> Value:
     """A number in every lane."""
     is_float = number.is_float if isinstance(number, Value) else isinstance(number, float)
-    return Value(converted(number, ir.VectorType(FLOAT if is_float else WORD, lane_count())))
+    return Value(converted(number, ir.VectorType(FLOAT if is_float else WORD, lanes_at_hand())))
 
 
 def words(numbers: Iterable[int]) -> Value:
@@ -129,15 +154,15 @@ def words(numbers: Iterable[int]) -> Value:
 
 
 def lane_numbers() -> Value:
-    return words(range(lane_count()))
+    return words(range(lanes_at_hand()))
 
 
 def unpacked(bits: Value) -> Value:
     """The inverse of `Value.packed`."""
     emit = builder.get()
     if register_width() == 16:  # It has registers for masks.
-        mask = emit.trunc(bits.llvm, ir.IntType(lane_count()))
-        return Value(emit.bitcast(mask, ir.VectorType(TRUTH, lane_count())))
+        mask = emit.trunc(bits.llvm, ir.IntType(lanes_at_hand()))
+        return Value(emit.bitcast(mask, ir.VectorType(TRUTH, lanes_at_hand())))
     return (bits & (1 << lane_numbers())).differs(0)
 
 
@@ -155,40 +180,6 @@ def blended(mask: Value, chosen: Value, otherwise: Value) -> Value:
         return otherwise ^ ((chosen ^ otherwise) & mask.resized(chosen.element.width))
     result = otherwise.bits ^ ((chosen.bits ^ otherwise.bits) & mask)
     return result.floats
-
-
-def permuted(value: Value, picks: Value) -> Value:
-    """Lane i takes lane ``picks[i]``, in each of a wide vector's components."""
-    if not value.is_float and value.element.width == 16:
-        if (value.size, register_width()) == (32, 16) and has_feature("avx512bw"):
-            return _call("llvm.x86.avx512.permvar.hi.512", value.llvm, picks.resized(16).llvm)
-        return permuted(value.resized(32), picks).resized(16)
-    return joined([permuted_within(part, picks, picks.size) for part in value.parts()])
-
-
-def permuted_within(value: Value, picks: Value, span: int) -> Value:
-    """Likewise, within each `span` elements. That is a register's worth or more, or all."""
-    width, results = min(register_width(), span), []
-    floats = value if value.is_float else value.floats
-    for part, own in zip(floats.parts(span), picks.parts(span), strict=True):
-        first, *others = part.parts(width)
-        for some in own.parts(width):
-            result = _permuted_register(first, some)
-            for i, other in enumerate(others, 1):
-                result = where(some > i * width - 1, _permuted_register(other, some), result)
-            results.append(result)
-    return joined(results) if value.is_float else joined(results).bits
-
-
-def _permuted_register(value: Value, picks: Value) -> Value:
-    if instruction := _PERMUTE.get(value.size):
-        return _call(instruction, value.llvm, picks.llvm)
-    emit, result = builder.get(), ir.Constant(value.llvm.type, None)
-    picks &= value.size - 1
-    for lane in map(WORD, range(picks.size)):
-        element = emit.extract_element(value.llvm, emit.extract_element(picks.llvm, lane))
-        result = emit.insert_element(result, element, lane)
-    return Value(result)
 
 
 def minimum(value: Value, other: Operand) -> Value:
@@ -210,7 +201,7 @@ def sqrt(x: Value) -> Value:
 
 def saturating(operation: str, x: Value, y: Value) -> Value:
     """LLVM's "sadd" or "ssub", which stop at the ends of the integers' range."""
-    return _call(f"llvm.{operation}.sat.v{x.size}i{x.element.width}", *_alike(x, y))
+    return called(f"llvm.{operation}.sat.v{x.size}i{x.element.width}", *_alike(x, y))
 
 
 def trailing_zeros(x: Value) -> Value:
@@ -218,13 +209,19 @@ def trailing_zeros(x: Value) -> Value:
 
 
 def count_ones(x: Value) -> Value:
-    return Value(builder.get().ctpop(x.llvm))
+    return (
+        called(f"llvm.ctpop.v{x.size}i32", x.llvm) if x.size else Value(builder.get().ctpop(x.llvm))
+    )
 
 
 def converted(operand: Operand, target: Any) -> Any:
     """The operand as an LLVM value of the target type."""
     if not isinstance(operand, Value):
         size = getattr(target, "count", 0)
+        if size and target.element == FLOAT and abs(operand) not in (0, 1):
+            return _resident(operand, target)
+        if size and target.element == WORD and abs(operand) > _SMALL:
+            return _resident(operand, target)
         return ir.Constant(target, [operand] * size if size else operand)
     if operand.llvm.type == target:
         return operand.llvm
@@ -236,6 +233,28 @@ def converted(operand: Operand, target: Any) -> Any:
     scalar = converted(operand, target.element)
     single = Value(emit.insert_element(ir.Constant(target, None), scalar, WORD(0)))
     return _shuffled(single, single, [0] * target.count).llvm
+
+
+def hidden(scalar: Any) -> Any:
+    """An LLVM integer or pointer, unchanged, of which LLVM no longer knows where it came from."""
+    kind = ir.FunctionType(scalar.type, [scalar.type])
+    call = builder.get().asm(kind, "", "=r,0", [scalar], side_effect=False)
+    call.attributes.update(["readnone", "nounwind"])
+    return call
+
+
+def _resident(number: float, target: Any) -> Any:
+    """A constant that is made once, where the function begins, and hidden from LLVM.
+
+    In numba's code model, one that LLVM can see costs two instructions in every loop that uses it.
+    """
+    emit = builder.get()
+    known = vars(emit.function).setdefault("resident", {})
+    if (number, target) not in known:
+        with emit.goto_entry_block():
+            bits = hidden(emit.bitcast(target.element(number), WORD))
+            known[number, target] = converted(Value(emit.bitcast(bits, target.element)), target)
+    return known[number, target]
 
 
 def _alike(*operands: Operand) -> list[Any]:
@@ -250,10 +269,10 @@ def _shuffled(first: Value, second: Value, order: Sequence[int]) -> Value:
 
 def _intrinsic(name: str, *operands: Operand) -> Value:
     arguments = _alike(*operands)
-    return _call(f"llvm.{name}.v{arguments[0].type.count}f32", *arguments)
+    return called(f"llvm.{name}.v{arguments[0].type.count}f32", *arguments)
 
 
-def _call(symbol: str, *arguments: Any) -> Value:
+def called(symbol: str, *arguments: Any) -> Value:
     module, kinds = builder.get().module, [argument.type for argument in arguments]
     function = module.globals.get(symbol) or ir.Function(
         module, ir.FunctionType(kinds[0], kinds), symbol

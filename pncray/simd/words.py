@@ -6,8 +6,9 @@ import numpy as np
 
 from pncray.common.arrays import Array, Bits, Integers
 from pncray.simd.jit import compiled_in_place, lane_count
+from pncray.simd.memory import Buffer, lane_array
 from pncray.simd.philox import philox
-from pncray.simd.tracing import Buffer, Traced, lane_array, loop, traced
+from pncray.simd.tracing import Traced, loop, traced
 from pncray.simd.vector import Operand, Value, count_ones, full, lane_numbers, trailing_zeros
 
 

@@ -9,8 +9,9 @@ from support import SKEWED, ira, point
 from pncray import Channel
 from pncray.channel.frames import Frames
 from pncray.simd.gaussians import box_muller, refined
+from pncray.simd.memory import lane_array
 from pncray.simd.philox import key_schedule, philox
-from pncray.simd.tracing import lane_array, loop, traced
+from pncray.simd.tracing import loop, traced
 
 
 def noise(frames=range(2000), channel=SKEWED, ebn0_db=4, seed=1):

@@ -126,8 +126,9 @@ def test_the_refill_compiles_to_avx_512_permutes_on_any_machine():
     """It is the one step that names an instruction."""
     probe = """
 import numba, numpy as np
-from pncray.simd.tracing import lane_array, traced
-from pncray.simd.vector import permuted
+from pncray.simd.memory import lane_array
+from pncray.simd.tracing import traced
+from pncray.simd.shuffles import permuted
 step = traced(lambda rows, picks: rows.__setitem__(0, permuted(rows[1], picks[0]))).built
 kernel = numba.njit(lambda rows, picks: step(rows, picks))
 kernel.compile((numba.typeof(lane_array(2)), numba.typeof(lane_array(1, dtype=np.int32))))

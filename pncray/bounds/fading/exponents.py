@@ -13,7 +13,8 @@ from pncray.channel.snr import noise_variance
 from pncray.common.arrays import Array, Floats
 from pncray.simd.elementary import exp2, log2, one_plus_exp2
 from pncray.simd.jit import compiled_in_place, lane_count
-from pncray.simd.tracing import Buffer, lane_array, loop, traced
+from pncray.simd.memory import Buffer, lane_array
+from pncray.simd.tracing import loop, traced
 from pncray.simd.vector import Value, full, maximum, minimum
 
 RHO_STEPS = 8

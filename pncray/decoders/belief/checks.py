@@ -4,83 +4,64 @@ from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
-import numpy as np
-
-from pncray.codes.matrix import Matrix
-from pncray.common.arrays import Array
+from pncray.decoders.belief.graph import LOOK_AHEAD, Graph
+from pncray.decoders.belief.logarithms import InLogarithms
 from pncray.decoders.belief.rule import Reply, Replying, Rule, Summary, Surveying
-from pncray.simd.tracing import Buffer, Cell, Traced, cases, loop, when
+from pncray.simd.memory import Buffer, Index
+from pncray.simd.tracing import Cell, loop, steps, when
 from pncray.simd.vector import Value, where
-
-_LOOK_AHEAD = 24
-"""Edges between asking for a belief and using it."""
-_CACHED_BYTES = 2**21
-
-
-class Graph(NamedTuple):
-    starts: Traced
-    bits: Traced
-    offsets: Traced
-    """For each edge, where its bit's belief lies, in bytes."""
-    is_large: Traced
-    """Whether the beliefs outgrow the processor's near caches."""
-
-    @classmethod
-    def of(cls, matrix: Matrix, checks: int, beliefs: Array) -> "Graph":
-        """Of the matrix's first checks."""
-        offsets = matrix.columns.astype(np.int64) * beliefs.strides[0]
-        offsets = np.resize(offsets, len(offsets) + _LOOK_AHEAD).astype(np.uint32)
-        is_large = len(beliefs) * beliefs.strides[0] > _CACHED_BYTES
-        return cls(
-            matrix.starts[: checks + 1].astype(np.uint32),
-            matrix.columns.astype(np.uint32),
-            offsets,
-            int(is_large),
-        )
 
 
 class Pass(NamedTuple):
     """Reads the `old` beliefs and adds messages to the `new`. Layered decoding has just one set."""
 
-    graph: Graph
     rule: Rule
     old: Buffer
     new: Buffer | None
+    offsets: Buffer
     messages: Buffer
     scratch: Buffer
-    fresh: Value
-    """The lanes whose messages are left over from another frame."""
+    kept: Value
+    """The lanes whose messages are their own, and not left over from another frame."""
 
-    def run(self) -> None:
-        for check in loop(self.graph.starts.length - 1):
-            start = self.graph.starts[check]
-            degree = self.graph.starts[check + 1] - start
-            with when(self.graph.is_large.differs(0)):
-                for i in loop(degree):
-                    ahead = self.graph.offsets[start + i + _LOOK_AHEAD]
+    def run(self, graph: Graph) -> None:
+        for start, degree in graph.checks(self.rule.unrolled_degrees):
+            offsets, messages = self.offsets.from_item(start), self.messages.from_item(start)
+            with when(graph.is_large.differs(0)):
+                for i in steps(degree):
                     for beliefs in filter(None, (self.old, self.new)):
-                        beliefs.prefetch(ahead)
-            for known in cases(degree, self.rule.unrolled_degrees):
-                if known is None:
-                    self._any_check(start, degree)
-                else:
-                    self._unrolled_check(start, known)
+                        beliefs.prefetch(offsets[i + LOOK_AHEAD])
+            self._replace(offsets=offsets, messages=messages)._check(degree)
 
-    def _extrinsic(self, edge: Value, offset: Value) -> Value:
-        stored = where(self.fresh, self.rule.neutral(), self.messages[edge])
+    def _check(self, degree: Index) -> None:
+        if isinstance(degree, int):
+            self._unrolled(degree)
+        elif isinstance(rule := self.rule, Replying):
+            reply = rule.reply(self._survey(rule, degree))
+            for i in loop(degree):
+                self._answer(i, self.offsets[i], self.scratch[i], reply)
+        elif isinstance(rule, Surveying):
+            self._replace(rule=rule.at_check(self._survey(rule, degree)))._from_both_ends(degree)
+        else:
+            for i in loop(degree):
+                self.scratch[i] = self._extrinsic(i, self.offsets[i])
+            self._from_both_ends(degree)
+
+    def _extrinsic(self, edge: Index, offset: Value) -> Value:
+        stored = where(self.kept, self.messages[edge], self.rule.neutral())
         return self.rule.without(self.old.load(offset), stored)
 
-    def _send(self, edge: Value, offset: Value, extrinsic: Value, others: Summary) -> None:
+    def _send(self, edge: Index, offset: Value, extrinsic: Value, others: Summary) -> None:
         self._answer(edge, offset, extrinsic, lambda belief, _: self.rule.absorb(belief, others))
 
-    def _answer(self, edge: Value, offset: Value, extrinsic: Value, reply: Reply) -> None:
+    def _answer(self, edge: Index, offset: Value, extrinsic: Value, reply: Reply) -> None:
         before = extrinsic if self.new is None else self.new.load(offset)
         after, self.messages[edge] = reply(before, extrinsic)
         (self.old if self.new is None else self.new).store(offset, after)
 
-    def _unrolled_check(self, start: Value, degree: int) -> None:
-        edges = [start + i for i in range(degree)]
-        offsets = [self.graph.offsets[edge] for edge in edges]
+    def _unrolled(self, degree: int) -> None:
+        edges = range(degree)
+        offsets = [self.offsets[edge] for edge in edges]
         extrinsics, here = list(map(self._extrinsic, edges, offsets)), self
         if isinstance(rule := self.rule, Replying):
             reply = rule.reply(reduce(rule.seeing, extrinsics, rule.unseen()))
@@ -90,50 +71,50 @@ class Pass(NamedTuple):
         if isinstance(rule, Surveying):
             here = self._replace(rule=rule.at_check(reduce(rule.seeing, extrinsics, rule.unseen())))
         tree = _Tree(list(map(here.rule.summary, extrinsics)), here.rule.combine)
-        tree.all_but_one(lambda i, others: here._send(edges[i], offsets[i], extrinsics[i], others))
+        tree.all_but_one(lambda i, others: here._send(i, offsets[i], extrinsics[i], others))
 
-    def _any_check(self, start: Value, degree: Value) -> None:
-        if isinstance(rule := self.rule, Replying):
-            reply = rule.reply(self._survey(rule, start, degree))
-            for i in loop(degree):
-                self._answer(start + i, self.graph.offsets[start + i], self.scratch[i], reply)
-        elif isinstance(rule, Surveying):
-            self._replace(rule=rule.at_check(self._survey(rule, start, degree)))._check(
-                start, degree
-            )
-        else:
-            self._check(start, degree)
-
-    def _survey(self, rule: Replying | Surveying, start: Value, degree: Value) -> Summary:
+    def _survey(self, rule: Replying | Surveying, degree: Value) -> Summary:
         """It leaves the extrinsics in `scratch`."""
         survey = [Cell(part) for part in rule.unseen()]
         for i in loop(degree):
-            self.scratch[i] = extrinsic = self._extrinsic(start + i, self.graph.offsets[start + i])
-            _assign(survey, rule.seeing(tuple(cell.value for cell in survey), extrinsic))
-        return tuple(cell.value for cell in survey)
+            self.scratch[i] = extrinsic = self._extrinsic(i, self.offsets[i])
+            _assign(survey, rule.seeing(_read(survey), extrinsic))
+        return _read(survey)
 
-    def _check(self, start: Value, degree: Value) -> None:
-        """Forward, then backward. `scratch` keeps each edge's extrinsic and what came before it."""
-        rule = self.rule
-        size = len(rule.nothing())
-        running = [Cell(part) for part in rule.nothing()]
+    def _from_both_ends(self, degree: Value) -> None:
+        """`scratch` has the extrinsics. Two chains of steps run at once, to hide their latency."""
+        rule, last, size = self.rule, degree - 1, len(self.rule.nothing())
+        partials = self.scratch.from_item(degree)
 
-        def take_in(extrinsic: Value) -> None:
-            total = rule.combine(tuple(cell.value for cell in running), rule.summary(extrinsic))
-            _assign(running, total)
+        def ended(summary: Summary) -> Summary:
+            return (
+                summary if isinstance(rule, InLogarithms) else rule.combine(rule.nothing(), summary)
+            )
 
-        for i in loop(degree):
-            extrinsic = self._extrinsic(start + i, self.graph.offsets[start + i])
-            for j, kept in enumerate([extrinsic, *(cell.value for cell in running)]):
-                self.scratch[i * (size + 1) + j] = kept
-            take_in(extrinsic)
-        _assign(running, rule.nothing())
-        for step in loop(degree):
-            i = degree - 1 - step
-            extrinsic, *before = (self.scratch[i * (size + 1) + j] for j in range(size + 1))
-            others = rule.combine(tuple(before), tuple(cell.value for cell in running))
-            self._send(start + i, self.graph.offsets[start + i], extrinsic, others)
-            take_in(extrinsic)
+        def send(edge: Index, others: Summary) -> None:
+            self._send(edge, self.offsets[edge], self.scratch[edge], others)
+
+        with when(degree.equals(1)):
+            send(0, ended(rule.nothing()))
+        with when(degree > 1):
+            chains = [list(map(Cell, ended(rule.summary(self.scratch[i])))) for i in (0, last)]
+            for step in loop(degree - 2):
+                for side, edge in enumerate([step + 1, last - 1 - step]):
+                    for i, part in enumerate(_read(chains[side])):
+                        partials[(edge * 2 + side) * size + i] = part
+                    _assign(
+                        chains[side],
+                        rule.combine(_read(chains[side]), rule.summary(self.scratch[edge])),
+                    )
+            for edge in (step + 1 for step in loop(degree - 2)):
+                both = [partials[edge * 2 * size + i] for i in range(2 * size)]
+                send(edge, rule.combine(tuple(both[:size]), tuple(both[size:])))
+            for edge, chain in zip((last, 0), chains, strict=True):
+                send(edge, ended(_read(chain)))
+
+
+def _read(cells: list[Cell]) -> Summary:
+    return tuple(cell.value for cell in cells)
 
 
 def _assign(cells: list[Cell], parts: Summary) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pncray.channel.evidence import Ratio
 from pncray.common.constants import LN2
+from pncray.decoders.belief.graph import UNROLLED_DEGREES
 from pncray.decoders.belief.rule import Reply, Summary
 from pncray.simd.tracing import Traced
 from pncray.simd.vector import Value, fma, full, maximum, minimum, saturating, where
@@ -50,7 +51,7 @@ class FixedPoint(NamedTuple):
 
     @property
     def unrolled_degrees(self) -> range:
-        return range(3, 11)
+        return UNROLLED_DEGREES
 
     def read(self, evidence: Ratio) -> Value:
         """To the nearest step."""

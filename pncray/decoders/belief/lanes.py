@@ -1,8 +1,8 @@
 """The decoding loop. A lane whose frame is done takes the next at once, so none waits."""
 
-from functools import reduce
-from operator import or_
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,21 +10,36 @@ from pncray.channel.codewords import padded
 from pncray.channel.feeds import Feed, fill
 from pncray.codes.code import Code
 from pncray.common.arrays import Array
-from pncray.decoders.belief.checks import Graph
+from pncray.decoders.belief.graph import UNROLLED_DEGREES, Graph
 from pncray.decoders.belief.rule import Rule
 from pncray.decoders.belief.schedules import SCHEDULES, Schedule
 from pncray.decoders.belief.symbols import NoSymbols, Symbols
 from pncray.decoders.log import Log
 from pncray.simd.jit import compiled_in_place, lane_count
-from pncray.simd.tracing import Cell, Traced, cases, index, lane_array, loop, traced
-from pncray.simd.vector import Value, blended, full, permuted, unpacked, where
+from pncray.simd.memory import Buffer, lane_array, register_lanes
+from pncray.simd.shuffles import permuted, transposed
+from pncray.simd.tracing import Cell, Traced, index, loop, steps, traced, when
+from pncray.simd.vector import (
+    Value,
+    blended,
+    count_ones,
+    full,
+    lane_numbers,
+    lanes_at_hand,
+    narrowed,
+    unpacked,
+    where,
+)
+from pncray.simd.words import lowest_one, ones_in
 
 _LARGEST_SUMMARY = 3
-_UNROLLED_DEGREES = range(3, 11)
 
 
 class Lanes(NamedTuple):
-    """A decoder's memory, allocated once."""
+    """A decoder's memory, allocated once. What is staged has all of a kernel's lanes.
+
+    The rest has one register's: with more, a check outgrows the registers, and a code the caches.
+    """
 
     graph: Graph
     schedule: Schedule
@@ -38,8 +53,6 @@ class Lanes(NamedTuple):
     fed: Traced
     """`staged`, and after it the rows for `symbols`."""
     staged_truth: Traced
-    picks: Traced
-    """The staged frame that each lane takes, and all ones where it takes none."""
     truth: Traced
     decisions: Traced
     """A word for each position, with a bit for each lane. It stays in the nearest cache."""
@@ -47,34 +60,38 @@ class Lanes(NamedTuple):
     """Packed like `truth`: each lane's decision XOR its codeword."""
     valid: Traced
     """Which bits of those words are positions of the code."""
-    frame: Array
-    began: Array
+    numbers: Traced
+    """Each lane's frame, and the turn at which that began. Both wrap around at 32 bits."""
 
     @classmethod
     def of(cls, code: Code, schedule: str, joint: bool, kind: type, with_symbols: bool) -> "Lanes":
         rows, shape = padded(code.n), (2, 2) if joint else ()
-        beliefs = SCHEDULES[schedule].of(rows, shape, kind)
+        width = register_lanes(np.dtype(kind).itemsize)
+        words = partial(lane_array, dtype=np.uint32, lanes=width)
+
+        def memory(*counts: int) -> Array:
+            return lane_array(*counts, *shape, fill=1, dtype=kind, lanes=width)
+
+        beliefs = SCHEDULES[schedule].of(rows, memory)
         degree = int(code.matrix.row_degrees.max())
         fed = lane_array(rows + with_symbols * 4 * -(-code.n_sent // 2), *shape, fill=1, dtype=kind)
         first_copy = code.n - len(code.copies)
         return cls(
             Graph.of(code.matrix, code.matrix.m - len(code.copies), beliefs.beliefs),
             beliefs,
-            Symbols.of(code, fed[rows:]) if with_symbols else NoSymbols(),
+            Symbols.of(code, fed[rows:], memory) if with_symbols else NoSymbols(),
             code.copies.astype(np.uint32),
             first_copy,
-            lane_array(len(code.matrix.columns), *shape, fill=1, dtype=kind),
-            lane_array(degree * (_LARGEST_SUMMARY + 1), *shape, dtype=kind),
+            memory(len(code.matrix.columns)),
+            memory(degree * (2 * _LARGEST_SUMMARY + 1)),
             fed[:rows],
             fed,
             lane_array(rows // 32, dtype=np.uint32),
-            lane_array(2, dtype=np.int32),
-            lane_array(rows // 32, dtype=np.uint32),
+            words(rows // 32),
             np.zeros(rows, np.uint32),
-            lane_array(rows // 32, dtype=np.uint32),
+            words(rows // 32),
             np.packbits(np.arange(rows) < first_copy, bitorder="little").view(np.uint32),
-            np.zeros(lane_count(), np.int64),
-            np.zeros(lane_count(), np.int64),
+            words(2),
         )
 
 
@@ -86,47 +103,36 @@ def propagate(
 
     Returns the first frame that was not decoded, the failures and the sum of the iterations.
     """
-    width = len(lanes.frame)
+    width, staged = lanes.truth.shape[1], lanes.staged_truth.shape[1]
     following, busy, turn, failures, spent = first, 0, 0, 0, 0
     while True:
         fresh = 0
         while following < stop and busy != (1 << width) - 1:
-            block = following & -width
+            block = following & -staged
             if following in (block, first):
                 fill(feed, rule, block, lanes.fed, lanes.staged_truth)
                 _add_copies(lanes, rule)
-            taken, end = 0, min(stop, block + width)
-            for lane in range(width):
-                # Without branches: which lanes are free is a coin toss.
-                takes = ~busy >> lane & (following < end)
-                lanes.picks[0, lane], lanes.picks[1, lane] = following - block, takes - 1
-                lanes.frame[lane] += takes * (following - lanes.frame[lane])
-                lanes.began[lane] += takes * (turn - lanes.began[lane])
-                taken |= takes << lane
-                following += takes
-            _admit(lanes, turn)
-            busy, fresh = busy | taken, fresh | taken
+            taken = _admit(lanes, turn, ~busy, following, min(stop, block + staged) - following)
+            following, busy, fresh = following + ones_in(taken), busy | taken, fresh | taken
         if not busy:
             return following, failures, spent
 
         _iterate(lanes, rule, turn, fresh)
-        turn += 1
-        unsatisfied = _unsatisfied(lanes, rule, turn, busy)
-        done = busy & ~unsatisfied
-        for lane in range(width):
-            done |= busy & (turn - lanes.began[lane] >= iterations) << lane
-            spent += busy >> lane & 1
-        busy &= ~done
-        wrong = done & _compare(lanes) if done else 0
-        for lane in range(width if wrong else 0):
-            if wrong >> lane & 1:
-                log.frames[failures] = lanes.frame[lane]
-                log.converged[failures] = not unsatisfied >> lane & 1
-                for row in range(len(lanes.patterns)):
-                    log.patterns[failures, row] = lanes.patterns[row, lane]
-                failures += 1
-                if failures + width >= len(log.frames):
-                    stop = following
+        turn, spent = turn + 1, spent + ones_in(busy)
+        # A right decision satisfies every check, so only the wrong ones need looking at.
+        wrong = busy & _compare(lanes, rule, turn)
+        unsatisfied = _unsatisfied(lanes, wrong)
+        busy = unsatisfied & _younger(lanes, turn, iterations)
+        failed = wrong & ~busy
+        while failed:
+            lane, failed = lowest_one(failed), failed & failed - 1
+            log.frames[failures] = following - (following - lanes.numbers[0, lane] & 2**32 - 1)
+            log.converged[failures] = not unsatisfied >> lane & 1
+            for row in range(len(lanes.patterns)):
+                log.patterns[failures, row] = lanes.patterns[row, lane]
+            failures += 1
+            if failures + staged >= len(log.frames):
+                stop = following
 
 
 @traced
@@ -138,54 +144,80 @@ def _add_copies(lanes: Lanes, rule: Rule) -> None:
         )
 
 
-@traced
-def _admit(lanes: Lanes, turn: Value) -> None:
-    picks, kept = lanes.picks[0], lanes.picks[1]
+def _stage(function: Callable[..., Value | None]) -> Callable[..., int]:
+    """`traced`, for the lanes that are being decoded."""
+
+    @wraps(function)
+    def in_one_register(lanes: Lanes, *arguments: Any) -> Value | None:
+        with narrowed(register_lanes(lanes.messages.itemsize)):
+            return function(lanes, *arguments)
+
+    return traced(in_one_register)
+
+
+@_stage
+def _admit(lanes: Lanes, turn: Value, free: Value, frame: Value, count: Value) -> Value:
+    """Up to `count` staged frames, from this one on, go to the first free lanes: the result."""
+    ranks = count_ones(full(free) & (1 << lane_numbers()) - 1)
+    takes = unpacked(free) & (ranks < count)
+    lanes.numbers[0] = where(takes, ranks + frame, lanes.numbers[0])
+    lanes.numbers[1] = where(takes, turn, lanes.numbers[1])
     for staged, targets in (
         (lanes.staged, lanes.schedule.started(turn)),
         (lanes.staged_truth, [lanes.truth]),
         *lanes.symbols.admitted(),
     ):
-        for row in loop(staged.length):
-            incoming = permuted(staged[row], picks)
-            for target in targets:
-                target[row] = blended(kept, target[row], incoming)
+        _move(staged, targets, where(takes, ranks + frame & lane_count() - 1, -1))
+    return takes.packed()
 
 
-@traced
+def _move(staged: Buffer, targets: list[Buffer], picks: Value) -> None:
+    """Each lane takes the staged one that it picks, unless that is -1."""
+    width = lanes_at_hand()
+    for first in (part * width for part in loop(index(lane_count() // width))):
+        takes, source = (picks & -width).equals(first), staged.window(first)
+        with when(takes.packed().differs(0)):
+            for row in loop(staged.length):
+                incoming = permuted(source[row], picks & width - 1)
+                for target in targets:
+                    target[row] = blended(where(takes, -1, 0), incoming, target[row])
+
+
+@_stage
 def _iterate(lanes: Lanes, rule: Rule, turn: Value, fresh: Value) -> None:
     lanes.symbols.iterate(rule, lanes.schedule, turn, unpacked(fresh))
-    lanes.schedule.iterate(lanes.graph, rule, turn, lanes.messages, lanes.scratch, unpacked(fresh))
+    lanes.schedule.iterate(
+        lanes.graph, rule, turn, lanes.messages, lanes.scratch, unpacked(fresh ^ -1)
+    )
 
 
-@traced
-def _unsatisfied(lanes: Lanes, rule: Rule, turn: Value, busy: Value) -> Value:
-    """The busy lanes whose decision fails a check."""
-    beliefs, graph, failing = lanes.schedule.current(turn), lanes.graph, Cell(busy & 0)
+@_stage
+def _compare(lanes: Lanes, rule: Rule, turn: Value) -> Value:
+    """Takes the decisions, and returns the lanes in which they are not the codeword."""
+    beliefs, differences = lanes.schedule.current(turn), Cell(full(0))
     for group in loop(lanes.decisions.length >> 2):
         for bit in (group * 4 + i for i in range(4)):
             lanes.decisions[bit] = rule.is_one(beliefs[bit]).packed()
-    for check in loop(graph.starts.length - 1, unless=lambda: failing.value.equals(busy)):
-        start, parity = graph.starts[check], Cell(index(0))
-        for known in cases(degree := graph.starts[check + 1] - start, _UNROLLED_DEGREES):
-            for i in loop(degree) if known is None else range(known):
-                parity.value ^= lanes.decisions[graph.bits[start + i]]
-        failing.value |= parity.value & busy
+    for row in loop(lanes.truth.length):
+        decision = transposed(lanes.decisions.run(row * 32, 32))
+        lanes.patterns[row] = pattern = (decision ^ lanes.truth[row]) & lanes.valid[row]
+        differences.value |= pattern
+    return differences.value.differs(0).packed()
+
+
+@_stage
+def _unsatisfied(lanes: Lanes, among: Value) -> Value:
+    """Those of some lanes whose decision fails a check."""
+    graph, failing = lanes.graph, Cell(index(0))
+    for start, degree in graph.checks(UNROLLED_DEGREES, lambda: failing.value.equals(among)):
+        parity = Cell(index(0))
+        for i in steps(degree):
+            parity.value ^= lanes.decisions[graph.bits[start + i]]
+        failing.value |= parity.value & among
     return failing.value
 
 
-@traced
-def _compare(lanes: Lanes) -> Value:
-    """The lanes whose decision is not their codeword."""
-    differences = Cell(full(0))
-    for row in loop(lanes.truth.length):
-        decision = Cell(full(0))
-        for byte in loop(index(4)):
-            ones = (
-                where(unpacked(lanes.decisions[row * 32 + byte * 8 + i]), 1 << (24 + i), 0)
-                for i in range(8)
-            )
-            decision.value = reduce(or_, ones, decision.value >> 8)
-        lanes.patterns[row] = pattern = (decision.value ^ lanes.truth[row]) & lanes.valid[row]
-        differences.value |= pattern
-    return differences.value.differs(0).packed()
+@_stage
+def _younger(lanes: Lanes, turn: Value, limit: Value) -> Value:
+    """The lanes whose frames have had fewer iterations than the limit."""
+    return (full(turn) - lanes.numbers[1] < limit).packed()

@@ -1,10 +1,14 @@
 """The order in which messages flow, and the memory that it takes."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
-from pncray.decoders.belief.checks import Graph, Pass
+from pncray.common.arrays import Array
+from pncray.decoders.belief.checks import Pass
+from pncray.decoders.belief.graph import Graph
 from pncray.decoders.belief.rule import Rule
-from pncray.simd.tracing import Buffer, Traced, lane_array, loop
+from pncray.simd.memory import Buffer
+from pncray.simd.tracing import Traced, loop
 from pncray.simd.vector import Value
 
 
@@ -14,8 +18,8 @@ class Layered(NamedTuple):
     beliefs: Traced
 
     @classmethod
-    def of(cls, rows: int, shape: tuple[int, ...], kind: type) -> "Layered":
-        return cls(lane_array(rows, *shape, fill=1, dtype=kind))
+    def of(cls, rows: int, memory: Callable[..., Array]) -> "Layered":
+        return cls(memory(rows))
 
     def started(self, turn: Value) -> list[Buffer]:
         """What a new frame's channel values go into, before this turn."""
@@ -31,9 +35,9 @@ class Layered(NamedTuple):
         return beliefs
 
     def iterate(
-        self, graph: Graph, rule: Rule, turn: Value, messages: Buffer, scratch: Buffer, fresh: Value
+        self, graph: Graph, rule: Rule, turn: Value, messages: Buffer, scratch: Buffer, kept: Value
     ) -> None:
-        Pass(graph, rule, self.beliefs, None, messages, scratch, fresh).run()
+        Pass(rule, self.beliefs, None, graph.offsets, messages, scratch, kept).run(graph)
 
 
 class Flooding(NamedTuple):
@@ -47,9 +51,9 @@ class Flooding(NamedTuple):
     channel: Traced
 
     @classmethod
-    def of(cls, rows: int, shape: tuple[int, ...], kind: type) -> "Flooding":
-        both = lane_array(rows, 2, *shape, fill=1, dtype=kind)
-        return cls(both[:, 0], both.strides[1], lane_array(rows, *shape, fill=1, dtype=kind))
+    def of(cls, rows: int, memory: Callable[..., Array]) -> "Flooding":
+        both = memory(rows, 2)
+        return cls(both[:, 0], both.strides[1], memory(rows))
 
     def started(self, turn: Value) -> list[Buffer]:
         return [self.channel, self.current(turn)]
@@ -62,12 +66,12 @@ class Flooding(NamedTuple):
         return beliefs
 
     def iterate(
-        self, graph: Graph, rule: Rule, turn: Value, messages: Buffer, scratch: Buffer, fresh: Value
+        self, graph: Graph, rule: Rule, turn: Value, messages: Buffer, scratch: Buffer, kept: Value
     ) -> None:
         old, new = self.current(turn), self.current(turn + 1)
         for bit in loop(new.length):
             new[bit] = self.channel[bit]
-        Pass(graph, rule, old, new, messages, scratch, fresh).run()
+        Pass(rule, old, new, graph.offsets, messages, scratch, kept).run(graph)
 
 
 Schedule = Flooding | Layered

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import cast
 
 from pncray.channel.feeds import LARGEST
+from pncray.decoders.belief.graph import UNROLLED_DEGREES
 from pncray.decoders.belief.logarithms import InLogarithms
 from pncray.decoders.belief.rule import Rule, Summary
 from pncray.simd.elementary import SIGN_BIT, exp2, log2
@@ -23,7 +24,7 @@ class Shifted(InLogarithms):
 
     @property
     def unrolled_degrees(self) -> range:
-        return range(3, 11)
+        return UNROLLED_DEGREES
 
     def unseen(self) -> Summary:
         return full(LARGEST), full(LARGEST)

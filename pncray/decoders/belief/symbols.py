@@ -1,5 +1,6 @@
 """A QPSK symbol ties two positions together. A joint decoder passes messages through it too."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from pncray.codes.code import Code
 from pncray.common.arrays import Array
 from pncray.decoders.belief.schedules import Schedule
-from pncray.simd.tracing import Buffer, Traced, lane_array, loop
+from pncray.simd.memory import Buffer
+from pncray.simd.tracing import Traced, loop
 from pncray.simd.vector import Value, full, joined, where
 
 
@@ -28,11 +30,10 @@ class Symbols(NamedTuple):
     messages: Traced
 
     @classmethod
-    def of(cls, code: Code, staged: Array) -> "Symbols":
+    def of(cls, code: Code, staged: Array, memory: Callable[..., Array]) -> "Symbols":
         originals = np.concatenate([np.arange(code.n - len(code.copies)), code.copies])[code.order]
         positions = np.pad(originals, (0, len(originals) % 2), "edge").astype(np.uint32)
-        memory = (lane_array(rows, 2, 2, fill=1) for rows in (len(staged), len(positions)))
-        return cls(positions, staged, *memory)
+        return cls(positions, staged, memory(len(staged)), memory(len(positions)))
 
     def admitted(self) -> list[tuple[Buffer, list[Buffer]]]:
         """What a new frame brings along, and where it goes."""

@@ -16,8 +16,10 @@ from pncray.decoders.polar.steps import FIELDS, Kind, steps_of
 from pncray.decoders.sum_product import BoxPlus
 from pncray.simd.elementary import SIGN_BIT, log2, one_plus_exp2
 from pncray.simd.jit import compiled_in_place, lane_count
-from pncray.simd.tracing import Cell, Traced, cases, index, lane_array, loop, traced, when
-from pncray.simd.vector import Value, maximum, minimum, permuted, where, words
+from pncray.simd.memory import lane_array
+from pncray.simd.shuffles import permuted
+from pncray.simd.tracing import Cell, Traced, cases, index, loop, traced, when
+from pncray.simd.vector import Value, maximum, minimum, where, words
 from pncray.simd.words import ones_in
 
 _KNOWN = 2.0**60

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pncray.simd.jit import lane_count, register_width
-from pncray.simd.vector import Value, maximum, minimum, permuted_within, where, words
+from pncray.simd.shuffles import permuted_within
+from pncray.simd.vector import Value, maximum, minimum, where, words
 
 DEAD = 2.0**100
 """The metric of a place in the list that holds no path."""

@@ -1,0 +1,53 @@
+"""Moves between a vector's lanes."""
+
+from llvmlite import ir
+
+from pncray.simd.jit import has_feature, register_width
+from pncray.simd.vector import WORD, Value, builder, called, joined, where, words
+
+_PERMUTE = {8: "llvm.x86.avx2.permps", 16: "llvm.x86.avx512.permvar.sf.512"}
+
+
+def permuted(value: Value, picks: Value) -> Value:
+    """Lane i takes lane ``picks[i]``, in each of a wide vector's components."""
+    if not value.is_float and value.element.width == 16:
+        if (value.size, register_width()) == (32, 16) and has_feature("avx512bw"):
+            return called("llvm.x86.avx512.permvar.hi.512", value.llvm, picks.resized(16).llvm)
+        return permuted(value.resized(32), picks).resized(16)
+    return joined([permuted_within(part, picks, picks.size) for part in value.parts()])
+
+
+def permuted_within(value: Value, picks: Value, span: int) -> Value:
+    """Likewise, within each `span` elements. That is a register's worth or more, or all."""
+    width, results = min(register_width(), span), []
+    floats = value if value.is_float else value.floats
+    for part, own in zip(floats.parts(span), picks.parts(span), strict=True):
+        first, *others = part.parts(width)
+        for some in own.parts(width):
+            result = _permuted_register(first, some)
+            for i, other in enumerate(others, 1):
+                result = where(some > i * width - 1, _permuted_register(other, some), result)
+            results.append(result)
+    return joined(results) if value.is_float else joined(results).bits
+
+
+def _permuted_register(value: Value, picks: Value) -> Value:
+    if instruction := _PERMUTE.get(value.size):
+        return called(instruction, value.llvm, picks.llvm)
+    emit, result = builder.get(), ir.Constant(value.llvm.type, None)
+    picks &= value.size - 1
+    for lane in map(WORD, range(picks.size)):
+        element = emit.extract_element(value.llvm, emit.extract_element(picks.llvm, lane))
+        result = emit.insert_element(result, element, lane)
+    return Value(result)
+
+
+def transposed(rows: Value) -> Value:
+    """From 32 words, one for each lane: bit i of lane j is bit j of word i."""
+    for step in (16, 8, 4, 2, 1):
+        low = sum(1 << bit for bit in range(32) if not bit & step)
+        other = rows.shuffled([row ^ step for row in range(32)])
+        turns = words(32 - step if row & step else step for row in range(32))
+        other = called("llvm.fshl.v32i32", other.llvm, other.llvm, turns.llvm)
+        rows ^= (rows ^ other) & words(low if row & step else low << step for row in range(32))
+    return rows.parts()[0]
