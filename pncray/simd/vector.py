@@ -174,12 +174,14 @@ def where(condition: Value, chosen: Operand, otherwise: Operand) -> Value:
     return Value(builder.get().select(condition.llvm, first, second))
 
 
-def blended(mask: Value, chosen: Value, otherwise: Value) -> Value:
-    """`where`, by a mask of words. LLVM would turn that into a masked store, slow on AMD."""
+def blended(condition: Value, chosen: Value, otherwise: Value) -> Value:
+    """`where`, for a value that is stored back. LLVM would use AVX2's masked store, slow on AMD."""
+    if register_width() != 8:
+        return where(condition, chosen, otherwise)
+    mask = where(condition, -1, 0) ^ Value(_resident(0, full(0).llvm.type))
     if not chosen.is_float:
         return otherwise ^ ((chosen ^ otherwise) & mask.resized(chosen.element.width))
-    result = otherwise.bits ^ ((chosen.bits ^ otherwise.bits) & mask)
-    return result.floats
+    return (otherwise.bits ^ ((chosen.bits ^ otherwise.bits) & mask)).floats
 
 
 def minimum(value: Value, other: Operand) -> Value:

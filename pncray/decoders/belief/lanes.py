@@ -180,7 +180,7 @@ def _move(staged: Buffer, targets: list[Buffer], picks: Value) -> None:
             for row in loop(staged.length):
                 incoming = permuted(source[row], picks & width - 1)
                 for target in targets:
-                    target[row] = blended(where(takes, -1, 0), incoming, target[row])
+                    target[row] = blended(takes, incoming, target[row])
 
 
 @_stage
