@@ -4,6 +4,7 @@ import numpy as np
 
 from pncray.common.arrays import Array
 from pncray.simd.jit import compiled
+from pncray.simd.words import split_mix
 
 _LARGEST_LATTICE, _FINEST_STEP = 4096, 0.004
 _SURE_STEP, _SURE_CELLS = 0.125, 2048
@@ -11,10 +12,8 @@ _SURE_STEP, _SURE_CELLS = 0.125, 2048
 
 @compiled
 def _draw(word: int, position: int, size: int) -> int:
-    """An index into the table, by SplitMix64's mixer (Steele, Lea and Flood)."""
-    x = np.uint64(word * 4096 + position + 1) * np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    """An index into the table."""
+    x = split_mix(word * 4096 + position + 1)
     return int(((x >> np.uint64(32)) * np.uint64(size)) >> np.uint64(32))
 
 

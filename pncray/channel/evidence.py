@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from pncray.simd.elementary import log2, one_plus_exp2
-from pncray.simd.vector import Value, joined, maximum
+from pncray.simd.vector import Value, full, joined, maximum
 
 
 @dataclass(frozen=True)
@@ -71,3 +71,15 @@ class Reader(Protocol):
 
     def neutral(self) -> Value:
         """What it reads from a bit that was not sent."""
+
+
+class LlrReader(NamedTuple):
+    @property
+    def joint(self) -> bool:
+        return False
+
+    def read(self, evidence: Ratio) -> Value:
+        return evidence.llr()
+
+    def neutral(self) -> Value:
+        return full(0.0)

@@ -2,14 +2,12 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from pncray.channel.codewords import padded
 from pncray.channel.ensemble import draw_generators
-from pncray.channel.evidence import Ratio
-from pncray.channel.feeds import Feed, fill
+from pncray.channel.gathering import Llrs, gather
 from pncray.channel.model import Channel, times
 from pncray.channel.projection import Projection
 from pncray.channel.snr import noise_variance
@@ -19,9 +17,7 @@ from pncray.codes.code import Code
 from pncray.codes.families.random_linear import Ensemble
 from pncray.common.arrays import Array, Bits, Floats, Integers
 from pncray.common.constants import LN2
-from pncray.simd.jit import compiled_in_place
 from pncray.simd.memory import lane_array
-from pncray.simd.vector import Value, full
 from pncray.simd.words import random_bits
 
 
@@ -108,7 +104,7 @@ class Frames(Observation):
         rows = padded(self.code.n)
         bits = np.empty((len(self.indices), self.code.n))
         staged, truth = lane_array(rows), lane_array(rows // 32, dtype=np.uint32)
-        _gather_llr(source.feed(), LlrReader(), self.indices, staged, truth, bits)
+        gather(Llrs(source.feed(), truth), self.indices, staged, bits)
         return bits * LN2
 
     @cached_property
@@ -205,29 +201,3 @@ class Frames(Observation):
         messages = self._sliced[..., : self.code.k, None]
         words: Bits = np.bitwise_xor.reduce(messages & self.generators, axis=-2)
         return words
-
-
-class LlrReader(NamedTuple):
-    @property
-    def joint(self) -> bool:
-        return False
-
-    def read(self, evidence: Ratio) -> Value:
-        return evidence.llr()
-
-    def neutral(self) -> Value:
-        return full(0.0)
-
-
-@compiled_in_place
-def _gather_llr(
-    feed: Feed, reader: LlrReader, frames: Array, staged: Array, truth: Array, out: Array
-) -> None:
-    lanes, held = staged.shape[1], -1
-    for row, frame in enumerate(frames):
-        lane = frame % lanes
-        if frame - lane != held:
-            held = frame - lane
-            fill(feed, reader, held, staged, truth)
-        for position in range(out.shape[1]):
-            out[row, position] = staged[position, lane]

@@ -1,38 +1,59 @@
-"""The random numbers of chosen frames, as arrays with a row for each."""
+"""The random numbers and LLRs of chosen frames, as arrays with a row for each."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pncray.channel.codewords import Codewords
 from pncray.channel.draws import Drawn
+from pncray.channel.evidence import LlrReader
+from pncray.channel.feeds import Feed
 from pncray.common.arrays import Array
 from pncray.simd.jit import compiled_in_place
 from pncray.simd.memory import Buffer
-from pncray.simd.tracing import index, loop, traced
+from pncray.simd.tracing import Traced, index, loop, traced
 from pncray.simd.vector import Value
 
 
-@compiled_in_place
-def gather_gaussians(
-    draws: Drawn, frames: Array, gains_row: int, staged: Array, out: Array
-) -> None:
+class Gaussians(NamedTuple):
     """In the order of `Held.values`."""
+
+    draws: Drawn
+    gains_row: Traced
+
+    def fill(self, first: Value, out: Buffer) -> None:
+        for row in loop(self.gains_row >> 6):
+            self.draws.noise(first, row, index(2), out.from_item(row * 64))
+        for group in loop((out.length - self.gains_row) >> 2):
+            for i, gaussian in enumerate(self.draws.for_gains(first, group)):
+                out[self.gains_row + group * 4 + i] = gaussian
+
+
+class Llrs(NamedTuple):
+    """In bits."""
+
+    feed: Feed
+    truth: Traced
+
+    def fill(self, first: Value, out: Buffer) -> None:
+        self.feed.fill(LlrReader(), first, out, self.truth)
+
+
+@compiled_in_place
+def gather(values: Gaussians | Llrs, frames: Array, staged: Array, out: Array) -> None:
     lanes, held = staged.shape[1], -1
     for row, frame in enumerate(frames):
         lane = frame % lanes
         if frame - lane != held:
             held = frame - lane
-            _draw_gaussians(draws, held, gains_row, staged)
+            _fill(values, held, staged)
         for position in range(out.shape[1]):
             out[row, position] = staged[position, lane]
 
 
 @traced
-def _draw_gaussians(draws: Drawn, first: Value, gains_row: Value, out: Buffer) -> None:
-    for row in loop(gains_row >> 6):
-        draws.noise(first, row, index(2), out.from_item(row * 64))
-    for group in loop((out.length - gains_row) >> 2):
-        for i, gaussian in enumerate(draws.for_gains(first, group)):
-            out[gains_row + group * 4 + i] = gaussian
+def _fill(values: Gaussians | Llrs, first: Value, out: Buffer) -> None:
+    values.fill(first, out)
 
 
 @compiled_in_place

@@ -7,7 +7,7 @@ import numpy as np
 
 from pncray.channel.codewords import NO_FLIPS, Codewords, Flips, SlicedEncoder, padded
 from pncray.channel.draws import Drawn, Draws
-from pncray.channel.gathering import gather_codewords, gather_gaussians
+from pncray.channel.gathering import Gaussians, gather, gather_codewords
 from pncray.channel.link import Link
 from pncray.channel.model import Channel
 from pncray.channel.plain import Geometry, Plain
@@ -70,7 +70,7 @@ class Source:
         """A row for each of the frames, which rise, in the order of `Held.values`."""
         gains_row, rows = self.gaussian_rows
         values = np.empty((len(frames), rows), np.float32)
-        gather_gaussians(self._drawn(False), frames, gains_row, lane_array(rows), values)
+        gather(Gaussians(self._drawn(False), gains_row), frames, lane_array(rows), values)
         return values
 
     def codewords(self, frames: Integers) -> Bits:

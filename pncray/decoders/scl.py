@@ -5,8 +5,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from pncray.channel.evidence import LlrReader
 from pncray.channel.feeds import Feed, Given
-from pncray.channel.frames import LlrReader, Observation
+from pncray.channel.frames import Observation
 from pncray.channel.source import Source
 from pncray.codes.code import Code
 from pncray.codes.families.polar import PolarCode

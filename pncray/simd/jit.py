@@ -19,7 +19,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _PACKAGE = Path(__file__).parents[1]
-_COMPILED_LAYERS = ("common", "simd", "codes", "channel", "decoders", "bounds")
+_COMPILED_LAYERS = ("common", "simd", "codes", "channel", "decoders", "bounds", "studies/rare")
 
 
 class Deferred:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pncray.common.arrays import Array, Bits, Integers
-from pncray.simd.jit import compiled_in_place, lane_count
+from pncray.simd.jit import compiled, compiled_in_place, lane_count
 from pncray.simd.memory import Buffer, lane_array
 from pncray.simd.philox import philox
 from pncray.simd.tracing import Traced, loop, traced
@@ -66,3 +66,12 @@ def lowest_one(bits: Value) -> Value:
 @traced
 def ones_in(bits: Value) -> Value:
     return count_ones(bits)
+
+
+@compiled
+def split_mix(count: int) -> np.uint64:
+    """A cheap random word for scalar code: this output of SplitMix64 (Steele, Lea and Flood)."""
+    x = np.uint64(count) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))

@@ -109,8 +109,8 @@ class Pass(NamedTuple):
             for edge in (step + 1 for step in loop(degree - 2)):
                 both = [partials[edge * 2 * size + i] for i in range(2 * size)]
                 send(edge, rule.combine(tuple(both[:size]), tuple(both[size:])))
-            for edge, chain in zip((last, 0), chains, strict=True):
-                send(edge, ended(_read(chain)))
+            send(last, ended(_read(chains[0])))
+            send(0, ended(_read(chains[1])))
 
 
 def _read(cells: list[Cell]) -> Summary:

@@ -220,4 +220,5 @@ def _unsatisfied(lanes: Lanes, among: Value) -> Value:
 @_stage
 def _younger(lanes: Lanes, turn: Value, limit: Value) -> Value:
     """The lanes whose frames have had fewer iterations than the limit."""
-    return (full(turn) - lanes.numbers[1] < limit).packed()
+    ages: Value = full(turn) - lanes.numbers[1]
+    return (ages < limit).packed()

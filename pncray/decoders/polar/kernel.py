@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pncray.channel.codewords import padded
+from pncray.channel.evidence import LlrReader
 from pncray.channel.feeds import Feed, fill
-from pncray.channel.frames import LlrReader
 from pncray.channel.held import packed_words
 from pncray.codes.families.polar import PolarCode
 from pncray.common.arrays import Array
