@@ -59,7 +59,7 @@ def carry_on(job: Job, path: Path | None, fresh: bool, session: Session) -> "xr.
         return Checkpoint(job, path, fresh)
 
     # An existing file may be refused, or be complete, and then no Ray is needed.
-    if not (path and path.exists() and checkpoint().study.is_done):
+    if fresh or not (path and path.exists() and checkpoint().study.is_done):
         session = replace(session, reuses_workers=not job.programs)
         session.finish(path.stem if path else "unnamed", checkpoint, fresh)
     elif not checkpoint().holds(checkpoint().study.result()):

@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and how errors end them."""
 
+import atexit
 import gc
 import sys
 import warnings
@@ -54,6 +55,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 def main() -> None:
     """Bad input ends with status 2, a failed run with 1, and a signal with 128 plus its number."""
     gc.set_threshold(50_000)  # Collecting garbage during imports costs a second.
+    atexit.register(gc.freeze)  # And at the end, a quarter of one.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

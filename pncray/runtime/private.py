@@ -20,6 +20,7 @@ from pncray.simd.jit import user_cache
 _LONGEST_TEMPORARY_ROOT = 24
 """Ray puts its sockets deep inside, and a socket's path has at most 107 bytes."""
 _ROOM_FOR_LOGS = 2**21
+_OF_ANOTHER_RAY = "RAY_ADDRESS", "RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK"
 
 
 def usable_cpus(cap: int | None) -> int | None:
@@ -60,7 +61,7 @@ def private_folder() -> Iterator[Path]:
 
 def sealed_environment(home: Path) -> dict[str, str]:
     """These settings, and no patch, are what keeps Ray from calling out."""
-    inherited = {key: value for key, value in os.environ.items() if key != "RAY_ADDRESS"}
+    inherited = {key: value for key, value in os.environ.items() if key not in _OF_ANOTHER_RAY}
     return inherited | {
         "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),

@@ -1,26 +1,66 @@
 """Starts a private Ray, or joins a cluster, in a process that exists for it."""
 
+import atexit
 import ipaddress
 import logging
 import resource
+import socket
 from contextlib import ExitStack, suppress
+from functools import cache
 from typing import Any
 from unittest.mock import patch
 
 import ray
+from ray._private import services
 
 from pncray.errors import InputError, RunError
 from pncray.runtime.addresses import token_advice
 
 _OPEN_FILES = 65536
 
+_AGENTS = "dashboard_agent", "runtime_env_agent"
+_AGENTS_PORTS = "metrics_agent", "metrics_export", "dashboard_agent_listen", "runtime_env_agent"
+_SETTINGS = {
+    "enable_metrics_collection": False,
+    "enable_pipe_based_agent_to_parent_health_check": True,
+    # The raylet's first try to reach its own store fails, and by default it then sleeps a second.
+    "raylet_client_connect_timeout_milliseconds": 20,
+    "raylet_client_num_connect_attempts": 1500,
+}
+
+_start_process: Any = getattr(services, "start_ray_process", None)
+
+
+@cache
+def _closed_port() -> socket.socket:
+    """It is ours for good, and nothing listens there."""
+    held = socket.socket()
+    held.bind(("127.0.0.1", 0))
+    atexit.register(held.close)
+    return held
+
+
+def _without_agents(command: list[str], kind: str, *arguments: Any, **options: Any) -> Any:
+    """A raylet waits for its agents' ports, and on a busy machine gives up. We use neither agent.
+
+    It insists on having them, so each is a `cat`, which ends when the raylet does.
+    """
+    if kind == "raylet":
+        command = [
+            *command,
+            *(f'--{agent}_command=sh -c "exec cat"' for agent in _AGENTS),
+            *(f"--{name}_port={_closed_port().getsockname()[1]}" for name in _AGENTS_PORTS),
+        ]
+    return _start_process(command, kind, *arguments, **options)
+
+
 SHORTCUTS: dict[str, Any] = {
     "ray._private.node.Node.start_api_server": lambda *_, **__: None,
     "ray._private.node.Node.start_monitor": lambda *_, **__: None,
     "ray._private.node.Node.start_log_monitor": lambda *_, **__: None,
-    "ray._private.utils.get_dashboard_dependency_error": ImportError,
+    "ray._private.services.start_ray_process": _without_agents,
 }
-"""Leave out usage reports, the autoscaler, log forwarding and most of the agent.
+"""Leave out usage reports, the autoscaler, log forwarding and the agents.
 
 Each costs a second to start, and Ray has no public switch for it.
 """
@@ -44,7 +84,7 @@ def start_private(folder: str, cpus: int | None) -> None:
                 include_dashboard=False,
                 object_store_memory=2**29,
                 _temp_dir=folder,
-                _system_config={"enable_metrics_collection": False},
+                _system_config=_SETTINGS,
             )
         except (OSError, RuntimeError, ValueError) as error:
             raise RunError(f"Ray did not start: {error}") from None
