@@ -15,7 +15,7 @@ from pncray import Channel, make_code
 from pncray.channel.feeds import fill
 from pncray.decoders.belief import lanes as loop_stages
 from pncray.simd.jit import lane_count, register_width
-from pncray.simd.memory import Buffer, lane_array
+from pncray.simd.memory import Buffer, lane_array, register_lanes
 from pncray.simd.tracing import Cell, loop, traced
 from pncray.simd.vector import Value, fma
 from pncray.studies.counting.sampler import Point
@@ -49,20 +49,23 @@ def repeated(step: Callable[..., object]) -> Callable[..., None]:
     @numba.njit(_nrt=False)
     def run(feed: Any, rule: Any, lanes: Any, count: int) -> None:
         for i in range(count):
-            lanes.frame[0] = step(feed, rule, lanes, i)
+            lanes.decisions[0] = step(feed, rule, lanes, i)
 
     return run
 
 
 _encode, _fill, _fma = encode.built, fill.built, multiply_add.built
-_iterate, _unsatisfied = loop_stages._iterate.built, loop_stages._unsatisfied.built
+_iterate, _compare, _unsatisfied = (
+    getattr(loop_stages, name).built for name in ("_iterate", "_compare", "_unsatisfied")
+)
 STAGES = {
     "encode": repeated(lambda feed, rule, lanes, i: _encode(feed, i * LANES)),
     "fill": repeated(
         lambda feed, rule, s, i: _fill(feed, rule, i * LANES, s.staged, s.staged_truth)
     ),
     "iterate": repeated(lambda feed, rule, lanes, i: _iterate(lanes, rule, i, i)),
-    "syndrome": repeated(lambda feed, rule, lanes, i: _unsatisfied(lanes, rule, i, -1)),
+    # Of every check. The decoder stops once each wrong lane has failed one.
+    "syndrome": repeated(lambda feed, rule, s, i: _compare(s, rule, i) ^ _unsatisfied(s, -1)),
 }
 PEAK = numba.njit(lambda rows, count: _fma(rows, count))
 
@@ -86,7 +89,8 @@ def breakdown(points: dict[str, Point]) -> Iterator[list[str]]:
         rivals = {stage: partial(seconds, run, *state) for stage, run in STAGES.items()}
         rivals |= {"peak": partial(seconds, PEAK, lane_array(12), 10**7), "whole": whole}
         found = in_turns(rivals, 15)
-        cost = {stage: found[stage] / count / LANES for stage in STAGES}
+        frames = dict(zip(STAGES, [LANES, LANES, *[register_lanes(4)] * 2], strict=True))
+        cost = {stage: found[stage] / count / frames[stage] for stage in STAGES}
         turns, frame = whole.iterations / whole.frames, 1 / found["whole"]
         parts = [
             cost["encode"],
@@ -127,7 +131,7 @@ if __name__ == "__main__":
         "encoder",
         "noise and LLRs",
         "checks",
-        "syndrome",
+        "syndrome, at most",
         "rest",
     ]
     print_table(["case", *headings, "checks' share of the peak"], breakdown(points))

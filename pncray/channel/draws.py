@@ -45,8 +45,12 @@ class Drawn(NamedTuple):
         return self._four(first, group, index(Stream.GAINS.value))
 
     def _four(self, first: Value, block: Value, stream: Value) -> list[Value]:
-        counter = [lane_numbers() + first, first >> 32, block, stream]
-        return gaussians(self.key, counter)
+        """In place of the `first` of consecutive frames, a vector may have each lane's own."""
+        if first.size:
+            return gaussians(
+                self.key, [first.resized(32), (first >> 32).resized(32), block, stream]
+            )
+        return gaussians(self.key, [lane_numbers() + first, first >> 32, block, stream])
 
 
 class Held(NamedTuple):

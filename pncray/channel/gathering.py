@@ -9,23 +9,26 @@ from pncray.channel.draws import Drawn
 from pncray.channel.evidence import LlrReader
 from pncray.channel.feeds import Feed
 from pncray.common.arrays import Array
-from pncray.simd.jit import compiled_in_place
+from pncray.simd.jit import compiled_in_place, lane_count
 from pncray.simd.memory import Buffer
 from pncray.simd.tracing import Traced, index, loop, traced
 from pncray.simd.vector import Value
 
 
 class Gaussians(NamedTuple):
-    """In the order of `Held.values`."""
+    """In the order of `Held.values`. The frames that they are gathered by are places in a list."""
 
     draws: Drawn
+    frames: Traced
+    """As many as fill whole vectors."""
     gains_row: Traced
 
     def fill(self, first: Value, out: Buffer) -> None:
+        frames = self.frames.run(first, lane_count())
         for row in loop(self.gains_row >> 6):
-            self.draws.noise(first, row, index(2), out.from_item(row * 64))
+            self.draws.noise(frames, row, index(2), out.from_item(row * 64))
         for group in loop((out.length - self.gains_row) >> 2):
-            for i, gaussian in enumerate(self.draws.for_gains(first, group)):
+            for i, gaussian in enumerate(self.draws.for_gains(frames, group)):
                 out[self.gains_row + group * 4 + i] = gaussian
 
 

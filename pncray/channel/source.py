@@ -13,6 +13,7 @@ from pncray.channel.model import Channel
 from pncray.channel.plain import Geometry, Plain
 from pncray.codes.code import Code
 from pncray.common.arrays import Array, Bits, Floats, Integers
+from pncray.simd.jit import lane_count
 from pncray.simd.memory import lane_array
 from pncray.simd.philox import key_for
 
@@ -67,10 +68,12 @@ class Source:
         return noise, noise + 8 * self.channel.blocks + 4
 
     def gaussians(self, frames: Integers) -> Floats:
-        """A row for each of the frames, which rise, in the order of `Held.values`."""
+        """A row for each of the frames, in the order of `Held.values`."""
         gains_row, rows = self.gaussian_rows
         values = np.empty((len(frames), rows), np.float32)
-        gather(Gaussians(self._drawn(False), gains_row), frames, lane_array(rows), values)
+        listed = np.resize(np.asarray(frames, np.int64), len(frames) + lane_count())
+        gaussians = Gaussians(self._drawn(False), listed, gains_row)
+        gather(gaussians, np.arange(len(frames)), lane_array(rows), values)
         return values
 
     def codewords(self, frames: Integers) -> Bits:

@@ -23,6 +23,10 @@ _RECIPROCAL = 0x7EEA0000
 _MAX_WRONG_LLR = 25
 """In nats. A saturated message has to be able to outvote a wrong LLR."""
 
+_CONFLICT_BITS = 10
+"""A check whose inputs are odd with greater odds puts its frame in doubt. With 12, one failure in
+5,000 can slip through."""
+
 _MAX_RATIO_DEGREE = 64
 """Those factors of 0.91 pile up in a larger check, and would eat into the messages' range."""
 
@@ -43,7 +47,7 @@ class SumProduct(Propagation):
 
     def screen(self, code: Code, wrong_llr: float) -> Rule | None:
         fast = self.model_copy(update={"saturate": True}).rule(code, wrong_llr)
-        return fast if isinstance(fast, Ratios) and not self.saturate else None
+        return Wary() if isinstance(fast, Ratios) and not self.saturate else None
 
 
 class Ratios(NamedTuple):
@@ -97,6 +101,13 @@ class Ratios(NamedTuple):
 
     def is_one(self, belief: Value) -> Value:
         return belief.bits < full(1.0).bits
+
+
+class Wary(Ratios):
+    """The limits change a decision only by way of a strong wrong message, which a check shows."""
+
+    def doubts(self, whole: Summary) -> Value:
+        return whole[1] > whole[0] * 2.0**_CONFLICT_BITS
 
 
 class BoxPlus(InLogarithms):

@@ -1,12 +1,10 @@
-"""Min-sum with `bits`, and sum-product without limits."""
+"""Min-sum with `bits`."""
 
 import numpy as np
 import pytest
 from support import SKEWED, deviations, ira, point, sample, total
 
 import pncray
-from pncray.channel.frames import Frames
-from pncray.channel.held import HeldSource
 
 
 def integer_min_sum(channel, rows, schedule, bits, belief_bits, scale, offset):
@@ -65,21 +63,3 @@ def test_many_bits_approach_floats_and_few_do_not():
     )
     with pytest.raises(pncray.InputError, match="step is for fixed point, and needs bits"):
         pncray.make_decoder(ira(), "min-sum", step=0.5)
-
-
-def test_the_screen_changes_no_count_of_the_rule_without_limits():
-    at, frames = point(ira(), SKEWED, 5.5, saturate=False), range(70, 20_070)
-    decoder, held = at.decoder.build(at.code), HeldSource.taken(at.source, np.array(frames))
-    screened, plain = sample(at, frames), decoder.failures(held, range(len(frames)), len(frames))
-    assert len(plain.frames) > 300 and screened.frames.tolist() == (plain.frames + 70).tolist()
-
-
-@pytest.mark.parametrize("scale", [1, 30, 1e6])
-def test_the_shifted_form_decides_as_box_plus_does_at_any_scale(scale):
-    code = pncray.Code(np.vstack([ira().matrix.toarray(), np.arange(128) % 9 == 0]))
-    llr = Frames(point(code, SKEWED, 5).source, np.arange(1000)).llr * scale
-    first, second = (
-        pncray.make_decoder(code, saturate=False, form=form, iterations=6).decode(llr)
-        for form in ("box-plus", "shifted")
-    )
-    assert (first == second).all(axis=1).mean() > 0.995

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pncray.decoders.belief.graph import LOOK_AHEAD, Graph
 from pncray.decoders.belief.logarithms import InLogarithms
-from pncray.decoders.belief.rule import Reply, Replying, Rule, Summary, Surveying
+from pncray.decoders.belief.rule import Doubting, Reply, Replying, Rule, Summary, Surveying
 from pncray.simd.memory import Buffer, Index
 from pncray.simd.tracing import Cell, loop, steps, when
 from pncray.simd.vector import Value, where
@@ -23,6 +23,8 @@ class Pass(NamedTuple):
     scratch: Buffer
     kept: Value
     """The lanes whose messages are their own, and not left over from another frame."""
+    doubts: Cell
+    """It gains the lanes that the rule gives up."""
 
     def run(self, graph: Graph) -> None:
         for start, degree in graph.checks(self.rule.unrolled_degrees):
@@ -52,6 +54,10 @@ class Pass(NamedTuple):
         return self.rule.without(self.old.load(offset), stored)
 
     def _send(self, edge: Index, offset: Value, extrinsic: Value, others: Summary) -> None:
+        if edge == 0 and isinstance(rule := self.rule, Doubting):
+            self.doubts.value |= rule.doubts(
+                self.rule.combine(others, self.rule.summary(extrinsic))
+            )
         self._answer(edge, offset, extrinsic, lambda belief, _: self.rule.absorb(belief, others))
 
     def _answer(self, edge: Index, offset: Value, extrinsic: Value, reply: Reply) -> None:
@@ -87,9 +93,8 @@ class Pass(NamedTuple):
         partials = self.scratch.from_item(degree)
 
         def ended(summary: Summary) -> Summary:
-            return (
-                summary if isinstance(rule, InLogarithms) else rule.combine(rule.nothing(), summary)
-            )
+            is_exact = isinstance(rule, InLogarithms)  # The others' limits act even on nothing.
+            return summary if is_exact else rule.combine(rule.nothing(), summary)
 
         def send(edge: Index, others: Summary) -> None:
             self._send(edge, self.offsets[edge], self.scratch[edge], others)
@@ -100,12 +105,10 @@ class Pass(NamedTuple):
             chains = [list(map(Cell, ended(rule.summary(self.scratch[i])))) for i in (0, last)]
             for step in loop(degree - 2):
                 for side, edge in enumerate([step + 1, last - 1 - step]):
-                    for i, part in enumerate(_read(chains[side])):
+                    so_far = _read(chains[side])
+                    for i, part in enumerate(so_far):
                         partials[(edge * 2 + side) * size + i] = part
-                    _assign(
-                        chains[side],
-                        rule.combine(_read(chains[side]), rule.summary(self.scratch[edge])),
-                    )
+                    _assign(chains[side], rule.combine(so_far, rule.summary(self.scratch[edge])))
             for edge in (step + 1 for step in loop(degree - 2)):
                 both = [partials[edge * 2 * size + i] for i in range(2 * size)]
                 send(edge, rule.combine(tuple(both[:size]), tuple(both[size:])))

@@ -43,7 +43,7 @@ class Propagation(DecoderSettings):
         return np.float32
 
     def screen(self, code: Code, wrong_llr: float) -> Rule | None:
-        """A faster rule, for the frames that it decodes so soon that `rule` surely would too."""
+        """A faster, `Doubting` rule. The frames that it soon gets right, `rule` would too."""
         return None
 
     def given(self, seen: Observation) -> Given:
@@ -116,7 +116,7 @@ class PropagationDecoder(Decoder):
         if not (count := len(doubtful.frames)):
             return doubtful
         found = self._simulate(HeldSource.taken(source, doubtful.frames), rule, range(count), count)
-        iterations = doubtful.iterations - limit * count + found.iterations
+        iterations = doubtful.iterations + found.iterations
         return replace(
             found, stop=doubtful.stop, frames=doubtful.frames[found.frames], iterations=iterations
         )
@@ -146,13 +146,14 @@ class PropagationDecoder(Decoder):
     def _propagate(
         self, feed: Feed, rule: Rule, lanes: Lanes, frames: range, enough: int, limit: int = 0
     ) -> Failures:
+        """With a screen's `limit`, the failures' iterations are left out: they will be redone."""
         log = Log.of(self.code.n, enough)
         is_ours = type(rule).__module__.startswith("pncray.")
         rule = rule if is_ours else _distinct(type(rule))(*cast(Any, rule))
-        stop, count, iterations = (propagate if is_ours else _propagate_theirs)(
+        stop, count, spent, wasted = (propagate if is_ours else _propagate_theirs)(
             feed, rule, lanes, frames.start, frames.stop, limit or self._settings.iterations, log
         )
-        return log.failures(self.code, stop, count, iterations)
+        return log.failures(self.code, stop, count, spent - wasted if limit else spent)
 
 
 _propagate_theirs = uncached(propagate)

@@ -10,6 +10,7 @@ from pncray.channel.codewords import padded
 from pncray.channel.feeds import Feed, fill
 from pncray.codes.code import Code
 from pncray.common.arrays import Array
+from pncray.decoders.belief.checks import Pass
 from pncray.decoders.belief.graph import UNROLLED_DEGREES, Graph
 from pncray.decoders.belief.rule import Rule
 from pncray.decoders.belief.schedules import SCHEDULES, Schedule
@@ -33,6 +34,7 @@ from pncray.simd.vector import (
 from pncray.simd.words import lowest_one, ones_in
 
 _LARGEST_SUMMARY = 3
+_WORD = 2**32 - 1
 
 
 class Lanes(NamedTuple):
@@ -98,13 +100,14 @@ class Lanes(NamedTuple):
 @compiled_in_place
 def propagate(
     feed: Feed, rule: Rule, lanes: Lanes, first: int, stop: int, iterations: int, log: Log
-) -> tuple[int, int, int]:
+) -> tuple[int, int, int, int]:
     """Decode frames from `first` to `stop`, or until the log fills.
 
-    Returns the first frame that was not decoded, the failures and the sum of the iterations.
+    Returns the first frame that was not decoded, the failures, the sum of the iterations, and the
+    failures' part of that.
     """
     width, staged = lanes.truth.shape[1], lanes.staged_truth.shape[1]
-    following, busy, turn, failures, spent = first, 0, 0, 0, 0
+    following, busy, turn, failures, spent, wasted = first, 0, 0, 0, 0, 0
     while True:
         fresh = 0
         while following < stop and busy != (1 << width) - 1:
@@ -115,22 +118,22 @@ def propagate(
             taken = _admit(lanes, turn, ~busy, following, min(stop, block + staged) - following)
             following, busy, fresh = following + ones_in(taken), busy | taken, fresh | taken
         if not busy:
-            return following, failures, spent
+            return following, failures, spent, wasted
 
-        _iterate(lanes, rule, turn, fresh)
+        given_up = busy & _iterate(lanes, rule, turn, fresh)
         turn, spent = turn + 1, spent + ones_in(busy)
         # A right decision satisfies every check, so only the wrong ones need looking at.
         wrong = busy & _compare(lanes, rule, turn)
         unsatisfied = _unsatisfied(lanes, wrong)
-        busy = unsatisfied & _younger(lanes, turn, iterations)
-        failed = wrong & ~busy
+        busy = unsatisfied & _younger(lanes, turn, iterations) & ~given_up
+        failed = wrong & ~busy | given_up
         while failed:
             lane, failed = lowest_one(failed), failed & failed - 1
-            log.frames[failures] = following - (following - lanes.numbers[0, lane] & 2**32 - 1)
+            log.frames[failures] = following - (following - lanes.numbers[0, lane] & _WORD)
             log.converged[failures] = not unsatisfied >> lane & 1
             for row in range(len(lanes.patterns)):
                 log.patterns[failures, row] = lanes.patterns[row, lane]
-            failures += 1
+            failures, wasted = failures + 1, wasted + (turn - lanes.numbers[1, lane] & _WORD)
             if failures + staged >= len(log.frames):
                 stop = following
 
@@ -184,11 +187,13 @@ def _move(staged: Buffer, targets: list[Buffer], picks: Value) -> None:
 
 
 @_stage
-def _iterate(lanes: Lanes, rule: Rule, turn: Value, fresh: Value) -> None:
+def _iterate(lanes: Lanes, rule: Rule, turn: Value, fresh: Value) -> Value:
+    """It returns the lanes that the rule gives up."""
     lanes.symbols.iterate(rule, lanes.schedule, turn, unpacked(fresh))
-    lanes.schedule.iterate(
-        lanes.graph, rule, turn, lanes.messages, lanes.scratch, unpacked(fresh ^ -1)
-    )
+    (old, new), doubts = lanes.schedule.prepared(turn), Cell(unpacked(index(0)))
+    memory = lanes.graph.offsets, lanes.messages, lanes.scratch
+    Pass(rule, old, new, *memory, unpacked(fresh ^ -1), doubts).run(lanes.graph)
+    return doubts.value.packed()
 
 
 @_stage

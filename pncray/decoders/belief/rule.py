@@ -61,3 +61,11 @@ class Replying(Protocol):
     def seeing(self, survey: Summary, extrinsic: Value) -> Summary: ...
 
     def reply(self, survey: Summary) -> Reply: ...
+
+
+@runtime_checkable
+class Doubting(Protocol):
+    """A rule that gives a frame up, as failed, where it cannot vouch for the outcome."""
+
+    def doubts(self, whole: Summary) -> Value:
+        """From the summary of all of a check's inputs."""

@@ -4,9 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pncray.common.arrays import Array
-from pncray.decoders.belief.checks import Pass
-from pncray.decoders.belief.graph import Graph
-from pncray.decoders.belief.rule import Rule
 from pncray.simd.memory import Buffer
 from pncray.simd.tracing import Traced, loop
 from pncray.simd.vector import Value
@@ -34,10 +31,9 @@ class Layered(NamedTuple):
         beliefs: Buffer = self.beliefs
         return beliefs
 
-    def iterate(
-        self, graph: Graph, rule: Rule, turn: Value, messages: Buffer, scratch: Buffer, kept: Value
-    ) -> None:
-        Pass(rule, self.beliefs, None, graph.offsets, messages, scratch, kept).run(graph)
+    def prepared(self, turn: Value) -> tuple[Buffer, Buffer | None]:
+        """The `old` and `new` beliefs of this turn's `Pass`."""
+        return self.beliefs, None
 
 
 class Flooding(NamedTuple):
@@ -65,13 +61,11 @@ class Flooding(NamedTuple):
         beliefs: Buffer = self.beliefs.shifted((turn & 1) * self.spacing)
         return beliefs
 
-    def iterate(
-        self, graph: Graph, rule: Rule, turn: Value, messages: Buffer, scratch: Buffer, kept: Value
-    ) -> None:
+    def prepared(self, turn: Value) -> tuple[Buffer, Buffer | None]:
         old, new = self.current(turn), self.current(turn + 1)
         for bit in loop(new.length):
             new[bit] = self.channel[bit]
-        Pass(rule, old, new, graph.offsets, messages, scratch, kept).run(graph)
+        return old, new
 
 
 Schedule = Flooding | Layered
