@@ -42,13 +42,15 @@ def known(reference: Path) -> Iterator[tuple[str, Job, float, float]]:
             row, code = rows.iloc[-1], {"file": reference / "matrices" / matrix}
             keys = row[["algorithm", "scale", "schedule", "iterations"]].dropna().to_dict()
             rate, name = row.message_errors / row.frames, f"{matrix}, {row.algorithm}"
-            yield name, job(code, "awgn", row.ebn0_db, **keys), rate, row.message_errors**-0.5
+            # With the default budget, the probe would be long enough to have these rows counted.
+            it = job(code, "awgn", row.ebn0_db, **keys) | {"stop": {"max_frames": 1.2e7}}
+            yield name, it, rate, row.message_errors**-0.5
 
 
 def agreement(reference: Path, _: int) -> None:
     def rows() -> Iterator[list[str]]:
         for name, it, truth, error in known(reference):
-            found = pncray.run(it, progress=False).squeeze()
+            began, found = time.perf_counter(), pncray.run(it, progress=False).squeeze()
             spread = math.hypot(math.log(found.bler / found.bler_low) / 2, error)
             apart = f"{math.log(found.bler / truth) / spread:+.1f}"
             yield [
@@ -58,9 +60,12 @@ def agreement(reference: Path, _: int) -> None:
                 f"{truth:.3g}",
                 described(found),
                 apart,
+                f"{time.perf_counter() - began:.0f}",
             ]
 
-    print_table(["code", "model", "Eb/N0", "known", "estimate", "standard errors apart"], rows())
+    print_table(
+        ["code", "model", "Eb/N0", "known", "estimate", "standard errors apart", "s"], rows()
+    )
 
 
 def described(found: Any) -> str:
@@ -77,11 +82,12 @@ def coverage(_: Path, seeds: int) -> None:
     exact = job({"family": "hamming", "n": 15}, "awgn", 11, algorithm="max-metric")
     snr = 10**1.1 * 11 / 15
     union = sum(count * norm.sf(math.sqrt(2 * d * snr)) for d, count in ((3, 35), (4, 105)))
-    bp = job(IRA | {"n": 48, "k": 24, "degree": 3}, "pnc", 8.5, saturate=True, schedule="layered")
-    counted = pncray.run(bp | {"method": "counting", "stop": {"errors": 2000}}, progress=False)
+    # At this rate no few patterns dominate, which is the hardest case.
+    bp = job(IRA | {"n": 96, "k": 48}, "awgn", 6, saturate=True)
+    counting = {"method": "counting", "stop": {"errors": 1000, "max_frames": 1e11}}
     cases = {
         "Hamming (15, 11), exact": (exact, union),
-        "IRA (48, 24), BP": (bp, counted.bler.item()),
+        "IRA (96, 48), BP": (bp, pncray.run(bp | counting, progress=False).bler.item()),
     }
     rows = []
     with multiprocessing.get_context("spawn").Pool() as pool:

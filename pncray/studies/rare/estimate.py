@@ -45,21 +45,24 @@ class Estimate(NamedTuple):
         shares = sizes / sizes.sum()
         # Replicas that all lack a heavy frame agree too well, so their own variances are a floor.
         within = shares**2 @ [r.variance * (r.rate / rate) ** 2 for r in replicas]
-        variance = max(
-            _variance(rates / rate, sizes), within + _of_splitting(replicas, shares, rate)
-        )
+        split, skew = _of_splitting(replicas, shares)
+        of_split = (split / rate) ** 2 * (shares @ shares) * math.expm1(skew**2)
+        variance = max(_variance(rates / rate, sizes), within + of_split)
         spread = float(stdtrit(1 / (shares @ shares) - 1, 0.975)) * math.sqrt(variance)
         unseen = float(shares @ list(map(_unseen, replicas, map(searches_for, indices))))
+        # Skewed replicas are mostly near their median, which is this far under their mean.
+        unseen += split * math.expm1(skew**2 / 2)
         low, high = rate * math.exp(-spread), min(rate * math.exp(spread) + unseen, 1)
         doubt = "counting saw more errors than it allows" if high < counted_low else ""
         return cls(rate, low, high, doubt or _doubt(everything, rate))
 
 
-def _of_splitting(replicas: Sequence[Replica], shares: Floats, rate: float) -> float:
-    """The relative variance of its part, if that is log-normal. A sample's own is mostly less."""
-    parts = np.array([replica.elsewhere / rate for replica in replicas])
-    spread = np.log(np.maximum(parts, 1e-9)).std(ddof=1)
-    return float((shares @ parts) ** 2 * (shares @ shares) * np.expm1(min(spread, 1.5) ** 2))
+def _of_splitting(replicas: Sequence[Replica], shares: Floats) -> tuple[float, float]:
+    """Its part, and the spread of that as a log-normal. A sample's own variance is mostly less."""
+    parts = np.array([replica.elsewhere for replica in replicas])
+    if not (mean := float(shares @ parts)):
+        return 0, 0
+    return mean, min(float(np.log(np.maximum(parts / mean, 1e-9)).std(ddof=1)), 1.5)
 
 
 def _unseen(replica: Replica, searches: int) -> float:

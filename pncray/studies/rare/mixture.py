@@ -6,6 +6,7 @@ import numpy as np
 
 from pncray.common.arrays import Array, Floats, Integers
 from pncray.simd.jit import compiled
+from pncray.simd.words import split_mix
 from pncray.studies.rare.rivals import LEVELS, STEP, Pushes, sent_labels
 from pncray.studies.rare.trials import Population, Trials
 
@@ -34,12 +35,13 @@ class Patterns:
     @classmethod
     def of(cls, levels: Array) -> "Patterns":
         """From a row of levels for all sites. The strongest are kept."""
-        levels = np.pad(levels, ((0, 0), (0, max(MOST_SITES - levels.shape[1], 0))))
         return cls(*_strongest(levels.astype(np.uint8)))
 
     def keys(self) -> list[bytes]:
         """Equal for those with the same sites."""
-        return [row.tobytes() for row in np.where(self.levels > 0, self.sites, -1)]
+        sites = np.where(self.levels > 0, self.sites, -1)
+        keys: list[bytes] = sites.view(f"V{MOST_SITES * sites.itemsize}").ravel().tolist()
+        return keys
 
     def costs(self, pushes: Pushes) -> Floats:
         each = pushes.costs[self.sites % len(pushes.costs), self.levels]
@@ -54,11 +56,12 @@ def _strongest(levels: Array) -> tuple[Array, Array]:
         np.zeros((len(levels), MOST_SITES), np.uint8),
     )
     for row in range(len(levels)):
-        least = 1
-        while (levels[row] >= least).sum() > MOST_SITES:
+        least, count, own = 1, 0, levels[row]
+        while np.count_nonzero(own >= least) > MOST_SITES:
             least += 1
-        for count, site in enumerate(np.flatnonzero(levels[row] >= least)):
-            sites[row, count], kept[row, count] = site, levels[row, site]
+        for site in range(len(own)):
+            if own[site] >= least:
+                sites[row, count], kept[row, count], count = site, own[site], count + 1
     return sites, kept
 
 
@@ -126,12 +129,7 @@ class Mixture:
 
 @compiled
 def _uniform(seed: int, count: int) -> float:
-    """By SplitMix64's mixer (Steele, Lea and Flood)."""
-    x = (np.uint64(seed) << np.uint64(32)) + np.uint64(count)
-    x *= np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float((x ^ (x >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
+    return float(split_mix((seed << 32) + count) >> np.uint64(11)) / 2.0**53
 
 
 @compiled

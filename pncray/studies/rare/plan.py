@@ -6,7 +6,8 @@ GENERATION = 8
 """After so many replicas, their size doubles, and so does the number of searches."""
 _MOST_DOUBLINGS, _FIRST_SEARCHES, _MOST_SEARCHES = 4, 4, 32
 _FULL_BUDGET, _LEAST_FOR_SEARCHES = 5_000_000, 200_000
-_PROBE_FRAMES = 2**18
+_PROBE_FRAMES = 2**18, 2**22
+"""The second is for BP, whose frames cost an estimate 15 times what they cost a count."""
 _ANCHOR_STEP_DB = 1.5
 
 
@@ -17,10 +18,10 @@ class Plan(NamedTuple):
     probe_frames: int
 
     @classmethod
-    def of(cls, max_frames: int, has_steady_gains: bool) -> "Plan":
+    def of(cls, max_frames: int, has_steady_gains: bool, stops_early: bool) -> "Plan":
         searches = has_steady_gains and max_frames >= _LEAST_FOR_SEARCHES
         effort = min(1, max_frames / _FULL_BUDGET)
-        return cls(effort, searches, max(1, min(_PROBE_FRAMES, max_frames // 8)))
+        return cls(effort, searches, max(1, min(_PROBE_FRAMES[stops_early], max_frames // 8)))
 
     def searches(self, index: int) -> int:
         return self.with_searches * searches_for(index)

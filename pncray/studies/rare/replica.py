@@ -17,7 +17,7 @@ from pncray.studies.rare.shapes import shapes_of
 from pncray.studies.rare.splitting import Weighted, split
 from pncray.studies.rare.trials import Population, Trials
 
-_CHAINS, _FEWEST_CHAINS = 96, 4
+_CHAINS, _FEWEST_CHAINS, _MOVES = 96, 4, 50_000
 _SPLITTING_DRAWS, _DEEP = (120_000, 20_000), 1e-10
 """A low start is worth less where the ladder is long anyway."""
 _PILOT_DRAWS, _DRAWS = 20_000, 80_000
@@ -28,11 +28,11 @@ _EXAMINED, _KEPT, _KEPT_BYTES = 64, 10, 2**15
 
 def replica(trials: Trials, library: Library | None, effort: float, keeps: bool) -> Replica:
     began = time.thread_time()
-    chains = max(math.ceil(_CHAINS * effort), _FEWEST_CHAINS)
+    chains = max(math.ceil(_CHAINS * min(effort, math.sqrt(effort))), _FEWEST_CHAINS)
     proposal = _proposal(trials, library, chains)
     sampler = _Sampler(trials, proposal, effort) if proposal else None
     is_deep = sampler is not None and 0 < sampler.rough_rate < _DEEP
-    rest = split(trials, chains, math.ceil(_SPLITTING_DRAWS[is_deep] * effort))
+    rest = split(trials, chains, math.ceil(_SPLITTING_DRAWS[is_deep] * effort), _MOVES * effort)
     near, lonely = Weighted(rest.frames.take(slice(0)), np.zeros(0)), 0.0
     if sampler:
         near, lonely = sampler.sample()

@@ -34,9 +34,8 @@ class Search:
         self._waiting: list[Patterns] = []
 
     def run(self) -> Patterns:
-        split(
-            self._trials, chains := math.ceil(_CHAINS * self._effort), 20 * chains, self._consider
-        )
+        chains = math.ceil(_CHAINS * self._effort)
+        split(self._trials, chains, 20 * chains, watch=self._consider)
         for _ in range(_ROUNDS):
             for _ in range(2):
                 self._test()
@@ -92,7 +91,11 @@ class Search:
         """Bisects each one's level, from the highest that would still be of use."""
         costs, is_used = self._found.costs(self._pushes), new.levels > 0
         limit = min([*(costs[:1] + _RANGE), *costs[_KEPT - 1 : _KEPT], np.inf])
-        each = (self._pushes.costs[new.sites % self._rivals.flips] * is_used[..., None]).sum(axis=1)
+        flips = np.where(is_used, new.sites % self._rivals.flips, -1)
+        each = np.sum(
+            [np.outer((flips == i).sum(axis=1), row) for i, row in enumerate(self._pushes.costs)],
+            axis=0,
+        )
         low, high = np.zeros(len(new), int), (each.round(6) <= limit).sum(axis=1) - 1
         failing = rows = self._fail_at(new, np.flatnonzero(high > 0), high)
         while len(rows := rows[high[rows] - low[rows] > 1]):

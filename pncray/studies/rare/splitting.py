@@ -14,7 +14,7 @@ from pncray.studies.rare.ladder import Ladder, Rung
 from pncray.studies.rare.moves import Moves
 from pncray.studies.rare.trials import Population, Trials
 
-_CHAIN_LENGTH = 25
+_SHORTEST_CHAIN, _LONGEST_CHAIN = 25, 400
 _PROBE, _OFTEN = 64, 6
 _HIGHEST = 32
 """The logarithm of the largest factor on the variance."""
@@ -28,14 +28,22 @@ class Weighted(NamedTuple):
 
 
 def split(
-    trials: Trials, chains: int, draws: int, watch: Callable[[Population, Bits], None] | None = None
+    trials: Trials,
+    chains: int,
+    draws: int,
+    moves_in_all: float = 0,
+    watch: Callable[[Population, Bits], None] | None = None,
 ) -> Weighted:
     """It starts on the lowest rung where so many `draws` give a failure for each chain.
 
+    A short ladder gets longer chains, which temper its few heavy frames better than more chains do.
     `watch` is shown some failing frames on the way, with their error patterns.
     """
     ladder, moves = Ladder(trials), Moves(trials)
     height = _start(trials, ladder, chains / draws)
+    length = int(
+        np.clip(moves_in_all / chains / max(height - 1, 1), _SHORTEST_CHAIN, _LONGEST_CHAIN)
+    )
     frames, log_mass = _failing(trials, ladder.rung(height), draws), -math.log(draws)
     while height and len(frames):
         above, rung, height = ladder.rung(height), ladder.rung(height - 1), height - 1
@@ -43,9 +51,9 @@ def split(
         if not height:
             return Weighted(frames, np.exp(logs))
         weights = np.exp(logs - logs.max())
-        log_mass = logs.max() + math.log(weights.sum() / (chains * _CHAIN_LENGTH))
+        log_mass = logs.max() + math.log(weights.sum() / (chains * length))
         steps = [frames.take(trials.picks(weights, chains))]
-        for _ in range(_CHAIN_LENGTH - 1):
+        for _ in range(length - 1):
             proposed, moved = moves.propose(steps[-1], rung), steps[-1].take(np.arange(chains))
             failed, patterns = trials.decode(proposed)
             moved.words[failed], moved.values[failed] = accepted = proposed.take(failed)

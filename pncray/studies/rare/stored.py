@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pncray.decoders.belief.decoder import Propagation
 from pncray.studies.counting.sampler import Count
 from pncray.studies.counting.stored import StoredTallies
 from pncray.studies.counting.tally import Tally
@@ -34,17 +35,20 @@ class StoredEstimates(StoredTallies):
         return RareQueue(self._job, tallies)
 
     def _new_tally(self, point: int) -> RareTally:
-        is_steady = not fades_deeply(self._job.point(point).channel)
-        return RareTally(self._job.stop, Plan.of(self._job.stop.max_frames, is_steady))
+        at, stop = self._job.point(point), self._job.stop
+        is_steady, stops_early = not fades_deeply(at.channel), isinstance(at.decoder, Propagation)
+        return RareTally(stop, Plan.of(stop.max_frames, is_steady, stops_early))
 
     def _read(self, point: int) -> Tally:
         """An estimate that a smaller budget had scaled down starts over."""
         tally = super()._read(point)
         assert isinstance(tally, RareTally)
         state = json.loads(self._columns["replicas"][point] or "{}")
-        if state.get("plan") == list(tally.plan):
+        plan = Plan(*state["plan"]) if state else None
+        if plan == tally.plan:
             tally.frames, tally.seconds = tally.plan.probe_frames, state["seconds"]
             tally.counts[Count.BLOCK_ERRORS] = state["errors"]
+        if plan and plan._replace(probe_frames=tally.plan.probe_frames) == tally.plan:
             for index, replica in enumerate(state["replicas"]):
                 tally.add_replica(index, Replica(*replica))
         tally.choose()

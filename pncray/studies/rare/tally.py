@@ -2,8 +2,9 @@
 
 from functools import cached_property
 
+from scipy.special import gammaincinv
+
 from pncray.studies.counting.job import Stop
-from pncray.studies.counting.rates import interval
 from pncray.studies.counting.sampler import Batch, Count
 from pncray.studies.counting.tally import Tally
 from pncray.studies.rare.estimate import Estimate
@@ -12,6 +13,7 @@ from pncray.studies.rare.outcomes import Replica
 from pncray.studies.rare.plan import GENERATION, Plan
 
 _ERRORS_TO_COUNT = 8
+_FALSE_ALARMS = 1e-4
 
 
 class RareTally(Tally):
@@ -30,6 +32,7 @@ class RareTally(Tally):
         if not self.is_estimated:
             super().add(batch)
             self.choose()
+            self._advance()
 
     def choose(self) -> None:
         """With enough errors, counting goes on past the probe."""
@@ -64,10 +67,17 @@ class RareTally(Tally):
         return index < len(self.replicas) or index in self._waiting
 
     def add_replica(self, index: int, replica: Replica) -> None:
-        """They may come in any order, or twice."""
+        """They may come in any order, or twice, or from a file whose probe was shorter."""
         if not self.has(index):
             self._waiting[index] = replica
-        while not self._ending and (next_ := self._waiting.get(len(self.replicas))):
+        self._advance()
+
+    def _advance(self) -> None:
+        while (
+            self.is_estimated
+            and not self._ending
+            and (next_ := self._waiting.get(len(self.replicas)))
+        ):
             if self.replicas and self.decodes + next_.decodes > self.limits.max_frames:
                 self._ending = "unsettled"
                 return
@@ -85,5 +95,5 @@ class RareTally(Tally):
 
     @cached_property
     def _counted_low(self) -> float:
-        """Errors that are far too many for the estimate, not merely unlucky."""
-        return float(interval(self.errors, self.frames)[0]) / 3 * (self.errors > 1)
+        """Under this rate, the probe's errors are far too many, and not merely unlucky."""
+        return float(gammaincinv(self.errors, _FALSE_ALARMS)) / self.frames if self.errors else 0

@@ -13,6 +13,7 @@ from support import IRA, REFERENCE, ROOT, assert_same_counts, reference_rows, ru
 import pncray
 from pncray.studies.checkpoint import Checkpoint
 from pncray.studies.jobs import load_job
+from pncray.studies.rare import plan
 from pncray.studies.rare.estimate import Estimate
 from pncray.studies.rare.outcomes import Replica
 from pncray.studies.reading import summary
@@ -121,7 +122,8 @@ def test_deep_fades_against_their_closed_form():
     ],
     ids=["mismatch", "qpsk", "joint", "faded", "pilots"],
 )
-def test_any_link_against_counting(channel, decoder, keys):
+def test_any_link_against_counting(channel, decoder, keys, monkeypatch):
+    monkeypatch.setattr(plan, "_PROBE_FRAMES", (2**18, 2**18))  # Or BP would be counted.
     code = {"family": "hamming", "n": 8}
     result = estimate(code, channel, decoder, 6_000_000, **keys)
     job = {"code": {"it": code}, "channel": {"it": channel}, "decoder": {"it": decoder}}
@@ -168,6 +170,15 @@ def test_a_tighter_precision_carries_on_and_a_looser_one_is_refused(tmp_path):
     assert_same_counts(second, run_plain(tighter))
     with pytest.raises(pncray.InputError, match=r"stop\.precision = 0\.25 would drop work"):
         run_plain(job, tmp_path / "r.nc")
+
+
+def test_a_larger_budget_probes_further_and_keeps_the_replicas(tmp_path):
+    job = HAMMING | {"esn0_db": 8, "decoder": {"min-sum": {}}, "stop": {"max_frames": 5e6}}
+    larger = job | {"stop": {"max_frames": 6e6}}
+    first, second = (run_plain(each, tmp_path / "r.nc") for each in (job, larger))
+    before, after = (json.loads(r.replicas.item())["replicas"] for r in (first, second))
+    assert before == after and second.decodes - first.decodes == (6e6 - 5e6) / 8
+    assert second.bler.item() == first.bler.item()
 
 
 def test_ray_gives_the_same(hamming, own_ray):
@@ -219,3 +230,12 @@ def test_the_stored_result_of_format_2_opens_whole_and_runs_again_the_same():
     xr.testing.assert_equal(stored, xr.load_dataset(path))
     assert set(stored.method.values.ravel()) == {"counting", "rare"}
     assert_same_counts(run_plain(stored), stored)
+
+
+def test_skewed_splitting_widens_the_upper_end_alone():
+    even, skewed = (
+        Estimate.of(replicas(1e-9, 1e-10 * np.exp(spread * np.cos(np.arange(8)))), 0)
+        for spread in (0, 1.4)
+    )
+    assert even.high / even.rate == pytest.approx(1) == even.rate / even.low
+    assert skewed.high / skewed.rate > skewed.rate / skewed.low + 0.05
