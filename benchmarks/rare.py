@@ -82,21 +82,29 @@ def coverage(_: Path, seeds: int) -> None:
     exact = job({"family": "hamming", "n": 15}, "awgn", 11, algorithm="max-metric")
     snr = 10**1.1 * 11 / 15
     union = sum(count * norm.sf(math.sqrt(2 * d * snr)) for d, count in ((3, 35), (4, 105)))
-    # At this rate no few patterns dominate, which is the hardest case.
-    bp = job(IRA | {"n": 96, "k": 48}, "awgn", 6, saturate=True)
-    counting = {"method": "counting", "stop": {"errors": 1000, "max_frames": 1e11}}
-    cases = {
-        "Hamming (15, 11), exact": (exact, union),
-        "IRA (96, 48), BP": (bp, pncray.run(bp | counting, progress=False).bler.item()),
-    }
-    rows = []
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        for name, (it, truth) in cases.items():
-            jobs = [it | {"seed": 2 + seed, "stop": {"max_frames": 1e6}} for seed in range(seeds)]
-            low, high, is_settled = np.transpose(pool.map(one_seed, jobs, 1))
+    short = job(
+        IRA | {"n": 48, "k": 24, "degree": 3}, "pnc", 8.5, saturate=True, schedule="layered"
+    )
+    # Here no few patterns dominate. That is the hardest case, and takes replicas of full size.
+    longer = job(IRA | {"n": 96, "k": 48}, "awgn", 6, saturate=True)
+
+    def counted(it: Job, errors: int) -> float:
+        counting = {"method": "counting", "stop": {"errors": errors, "max_frames": 1e11}}
+        return pncray.run(it | counting, progress=False).bler.item()
+
+    def rows() -> Iterator[list[object]]:
+        for name, it, truth, budget, count in (
+            ("Hamming (15, 11), exact", exact, union, 1e6, seeds),
+            ("IRA (48, 24), BP", short, counted(short, 150), 1e6, seeds),
+            ("IRA (96, 48), BP", longer, counted(longer, 600), 1e7, seeds // 5),
+        ):
+            jobs = [it | {"seed": 2 + i, "stop": {"max_frames": budget}} for i in range(count)]
+            with multiprocessing.get_context("spawn").Pool() as pool:
+                low, high, is_settled = np.transpose(pool.map(one_seed, jobs, 1))
             holds = ((low <= truth) & (truth <= high))[is_settled > 0]
-            rows.append([name, f"{truth:.3g}", f"{is_settled.mean():.0%}", f"{holds.mean():.0%}"])
-    print_table(["case", "truth", f"settled, of {seeds}", "of those, hold the truth"], rows)
+            yield [name, f"{truth:.3g}", count, len(holds), holds.sum()]
+
+    print_table(["case", "truth", "seeds", "settled", "of those, hold the truth"], rows())
 
 
 def cost(reference: Path, _: int) -> None:

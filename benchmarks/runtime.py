@@ -126,10 +126,12 @@ def long_code(folder: Path, file: Path) -> Iterator[list[str]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("matrices", type=Path, nargs="?", help="the folder with the long codes")
-    matrices = parser.parse_args().matrices
+    parser.add_argument("--only", choices=["two_actors", "coordinator", "many_points", "long_code"])
+    options = parser.parse_args()
     print_machine()
     with tempfile.TemporaryDirectory() as name:
         parts = [part(Path(name)) for part in (two_actors, coordinator, many_points)]
-        if matrices:
-            parts.append(long_code(Path(name), matrices / "DVB-S2_64800x32400.alist"))
-        print_table(["what", "measured"], (row for part in parts for row in part))
+        if options.matrices:
+            parts.append(long_code(Path(name), options.matrices / "DVB-S2_64800x32400.alist"))
+        chosen = (part for part in parts if options.only in (None, part.__name__))
+        print_table(["what", "measured"], (row for part in chosen for row in part))
