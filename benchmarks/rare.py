@@ -16,6 +16,7 @@ from support import IRA, run_plain
 
 import pncray
 from pncray.studies.jobs import load_job
+from pncray.studies.rare import plan
 
 Job = dict[str, Any]
 
@@ -42,9 +43,7 @@ def known(reference: Path) -> Iterator[tuple[str, Job, float, float]]:
             row, code = rows.iloc[-1], {"file": reference / "matrices" / matrix}
             keys = row[["algorithm", "scale", "schedule", "iterations"]].dropna().to_dict()
             rate, name = row.message_errors / row.frames, f"{matrix}, {row.algorithm}"
-            # With the default budget, the probe would be long enough to have these rows counted.
-            it = job(code, "awgn", row.ebn0_db, **keys) | {"stop": {"max_frames": 1.2e7}}
-            yield name, it, rate, row.message_errors**-0.5
+            yield name, job(code, "awgn", row.ebn0_db, **keys), rate, row.message_errors**-0.5
 
 
 def agreement(reference: Path, _: int) -> None:
@@ -137,7 +136,10 @@ if __name__ == "__main__":
     parser.add_argument("reference", type=Path, help="holds the tables and matrices/")
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--short-probe", action="store_true", help="estimate BP under 3e-5")
     options = parser.parse_args()
+    if options.short_probe:
+        plan._PROBE_FRAMES = 2**18, 2**18
     print_machine()
     for name in [options.only] if options.only else parts:
         parts[name](options.reference, options.seeds)

@@ -11,6 +11,9 @@ from pncray.simd.memory import Buffer, Index
 from pncray.simd.tracing import Cell, loop, steps, when
 from pncray.simd.vector import Value, where
 
+LARGEST_SUMMARY = 3
+"""The scratch memory has room for summaries of so many values."""
+
 
 class Pass(NamedTuple):
     """Reads the `old` beliefs and adds messages to the `new`. Layered decoding has just one set."""
@@ -55,9 +58,8 @@ class Pass(NamedTuple):
 
     def _send(self, edge: Index, offset: Value, extrinsic: Value, others: Summary) -> None:
         if edge == 0 and isinstance(rule := self.rule, Doubting):
-            self.doubts.value |= rule.doubts(
-                self.rule.combine(others, self.rule.summary(extrinsic))
-            )
+            whole = self.rule.combine(others, self.rule.summary(extrinsic))
+            self.doubts.value |= rule.doubts(whole)
         self._answer(edge, offset, extrinsic, lambda belief, _: self.rule.absorb(belief, others))
 
     def _answer(self, edge: Index, offset: Value, extrinsic: Value, reply: Reply) -> None:
@@ -90,6 +92,8 @@ class Pass(NamedTuple):
     def _from_both_ends(self, degree: Value) -> None:
         """`scratch` has the extrinsics. Two chains of steps run at once, to hide their latency."""
         rule, last, size = self.rule, degree - 1, len(self.rule.nothing())
+        if size > LARGEST_SUMMARY:
+            raise ValueError(f"a summary has at most {LARGEST_SUMMARY} values, not {size}")
         partials = self.scratch.from_item(degree)
 
         def ended(summary: Summary) -> Summary:

@@ -10,7 +10,7 @@ from pncray.channel.codewords import padded
 from pncray.channel.feeds import Feed, fill
 from pncray.codes.code import Code
 from pncray.common.arrays import Array
-from pncray.decoders.belief.checks import Pass
+from pncray.decoders.belief.checks import LARGEST_SUMMARY, Pass
 from pncray.decoders.belief.graph import UNROLLED_DEGREES, Graph
 from pncray.decoders.belief.rule import Rule
 from pncray.decoders.belief.schedules import SCHEDULES, Schedule
@@ -33,7 +33,6 @@ from pncray.simd.vector import (
 )
 from pncray.simd.words import lowest_one, ones_in
 
-_LARGEST_SUMMARY = 3
 _WORD = 2**32 - 1
 
 
@@ -85,7 +84,7 @@ class Lanes(NamedTuple):
             code.copies.astype(np.uint32),
             first_copy,
             memory(len(code.matrix.columns)),
-            memory(degree * (2 * _LARGEST_SUMMARY + 1)),
+            memory(degree * (2 * LARGEST_SUMMARY + 1)),
             fed[:rows],
             fed,
             lane_array(rows // 32, dtype=np.uint32),
