@@ -88,13 +88,14 @@ def coverage(_: Path, seeds: int) -> None:
     longer = job(IRA | {"n": 96, "k": 48}, "awgn", 6, saturate=True)
 
     def counted(it: Job, errors: int) -> float:
+        """It has to be far more precise than the intervals that are held against it."""
         counting = {"method": "counting", "stop": {"errors": errors, "max_frames": 1e11}}
         return pncray.run(it | counting, progress=False).bler.item()
 
     def rows() -> Iterator[list[object]]:
         for name, it, truth, budget, count in (
             ("Hamming (15, 11), exact", exact, union, 1e6, seeds),
-            ("IRA (48, 24), BP", short, counted(short, 150), 1e6, seeds),
+            ("IRA (48, 24), BP", short, counted(short, 1000), 1e6, seeds),
             ("IRA (96, 48), BP", longer, counted(longer, 600), 1e7, seeds // 5),
         ):
             jobs = [it | {"seed": 2 + i, "stop": {"max_frames": budget}} for i in range(count)]
