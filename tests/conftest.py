@@ -1,5 +1,6 @@
 import os
 import secrets
+import signal
 import sys
 
 import hypothesis
@@ -20,6 +21,7 @@ NUMERICAL = {
 }
 
 matplotlib.use("agg")
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # Under nohup, the runs would rightly ignore it.
 os.environ.pop("RAY_ADDRESS", None)
 # Ray reads these once in each process, so all the clusters that the tests start share them.
 os.environ |= {

@@ -155,3 +155,13 @@ def test_a_head_that_freezes_leaves_the_submitter_a_copy(cluster, remote, tmp_pa
     job.open()
     run_plain(job.file, job.out)
     job.assert_undisturbed()
+
+
+def test_a_rare_job_gives_the_same_estimate_through_submit(remote, tmp_path):
+    keys = 'method = "rare"\nesn0_db = 10\nbounds = []\nstop.max_frames = 4e5\n'
+    (tmp_path / "deep.toml").write_text(f"{keys}code.hamming.n = 7\ndecoder.max-metric = {{}}\n")
+    status, text = remote(tmp_path, "submit", "deep.toml")
+    assert status == 0, text
+    result = pncray.load(tmp_path / "deep.nc")
+    assert result.method.item() == "rare"
+    assert_same_counts(result, run_plain(tmp_path / "deep.toml"))
