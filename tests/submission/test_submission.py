@@ -137,26 +137,6 @@ def test_mistakes_get_clear_messages(cluster, remote, cli, tmp_path):
         assert (status, message in text) == (2, True), text
 
 
-def test_a_head_that_freezes_leaves_the_submitter_a_copy(cluster, remote, tmp_path, monkeypatch):
-    job = GatedJob(tmp_path)
-    monkeypatch.setattr(client, "COPY_SECONDS", 1)
-
-    def freeze():
-        wait_for(lambda: frames_saved(job.out), 600)
-        monkeypatch.setattr(jobs_api, "CALL_SECONDS", 1)
-        monkeypatch.setattr(jobs_api, "OUTAGE_SECONDS", 1)
-        for process in cluster.head.children(recursive=True):
-            os.kill(process.pid, signal.SIGSTOP)
-
-    with meanwhile(freeze):
-        status, text = remote(tmp_path, "submit", job.file, "--name", "doomed")
-    assert (status, "does not answer. job.nc has the work up to" in text) == (1, True), text
-    cluster.kill(cluster.head)
-    job.open()
-    run_plain(job.file, job.out)
-    job.assert_undisturbed()
-
-
 def test_a_rare_job_gives_the_same_estimate_through_submit(remote, tmp_path):
     keys = 'method = "rare"\nesn0_db = 10\nbounds = []\nstop.max_frames = 4e5\n'
     (tmp_path / "deep.toml").write_text(f"{keys}code.hamming.n = 7\ndecoder.max-metric = {{}}\n")
@@ -165,3 +145,31 @@ def test_a_rare_job_gives_the_same_estimate_through_submit(remote, tmp_path):
     result = pncray.load(tmp_path / "deep.nc")
     assert result.method.item() == "rare"
     assert_same_counts(result, run_plain(tmp_path / "deep.toml"))
+
+
+class TestAHeadThatFreezes:
+    @pytest.fixture
+    def cluster(self):
+        """One of its own, since it does not outlive the test."""
+        with Cluster() as cluster:
+            cluster.start_head(cpus=1)
+            yield cluster
+
+    def test_it_leaves_the_submitter_a_copy(self, cluster, remote, tmp_path, monkeypatch):
+        job = GatedJob(tmp_path)
+        monkeypatch.setattr(client, "COPY_SECONDS", 1)
+
+        def freeze():
+            wait_for(lambda: frames_saved(job.out), 600)
+            monkeypatch.setattr(jobs_api, "CALL_SECONDS", 1)
+            monkeypatch.setattr(jobs_api, "OUTAGE_SECONDS", 1)
+            for process in cluster.head.children(recursive=True):
+                os.kill(process.pid, signal.SIGSTOP)
+
+        with meanwhile(freeze):
+            status, text = remote(tmp_path, "submit", job.file, "--name", "doomed")
+        assert (status, "does not answer. job.nc has the work up to" in text) == (1, True), text
+        cluster.kill(cluster.head)
+        job.open()
+        run_plain(job.file, job.out)
+        job.assert_undisturbed()
