@@ -2,8 +2,9 @@
 
 import argparse
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from common import Timed, in_turns, print_machine, print_table
@@ -39,15 +40,26 @@ def links() -> Iterator[list[str]]:
     )
 
 
-def limits(ebn0_db: float) -> Iterator[list[str]]:
+def limits(matrices: Path) -> Iterator[list[str]]:
+    def awgn(name: str, ebn0_db: float, **keys: object) -> Callable[..., Point]:
+        return partial(point, make_code(file=matrices / f"{name}.alist"), AWGN, ebn0_db, **keys)
+
+    cases = {
+        "IRA, 5.5 dB": partial(point, ira(), Channel(), 5.5),
+        "IRA, 3 dB": partial(point, ira(), Channel(), 3),
+        "CCSDS, layered": awgn("CCSDS_64_128", 4.5, schedule="layered"),
+        "WiMAX, layered": awgn("WIMAX_288_576", 2.5, schedule="layered", iterations=100),
+        "MacKay": awgn("MACKAY_4000_8000", 1.8, iterations=20),
+        "DVB-S2": awgn("DVB-S2_64800x32400", 1.5),
+    }
     forms = {
         "fast rule": {},
         "saturate = false": {"saturate": False},
         'the same, form = "shifted"': {"saturate": False, "form": "shifted"},
         "min-sum": {"algorithm": "min-sum", "scale": 0.8},
     }
-    points = {f"{x}, {ebn0_db} dB": point(ira(), Channel(), ebn0_db, **forms[x]) for x in forms}
-    return rows(next(iter(points)), points)
+    for name, case in cases.items():
+        yield from rows(f"{name}: fast rule", {f"{name}: {x}": case(**forms[x]) for x in forms})
 
 
 def edges(matrices: Path) -> Iterator[list[str]]:
@@ -90,7 +102,7 @@ if __name__ == "__main__":
     parser.add_argument("matrices", type=Path, help="the folder with the published codes")
     folder = parser.parse_args().matrices
     print_machine()
-    print_table(["case", "iterations", "ns a frame", "ratio"], [*links(), *limits(5.5), *limits(3)])
+    print_table(["case", "iterations", "ns a frame", "ratio"], [*links(), *limits(folder)])
     print_table(["code", "iterations", "ns an edge and iteration", "ratio"], edges(folder))
     print_table(
         ["rcb at 20 SNRs in Rayleigh fading", "s", "down to", "largest error"], faded_curves()

@@ -24,8 +24,13 @@ _MAX_WRONG_LLR = 25
 """In nats. A saturated message has to be able to outvote a wrong LLR."""
 
 _CONFLICT_BITS = 10
-"""A check whose inputs are odd with greater odds puts its frame in doubt. With 12, one failure in
-5,000 can slip through."""
+"""A check's inputs conflict if they are odd with greater odds."""
+
+_MOST_SCREENED_EDGES = 2**16
+"""In a larger graph, most frames would be in doubt somewhere."""
+
+_MOST_SCREENED_DENSITY = {"flooding": 6, "layered": 4}
+"""In checks a bit. In a denser graph, the limits and rounding change outcomes without a sign."""
 
 _MAX_RATIO_DEGREE = 64
 """Those factors of 0.91 pile up in a larger check, and would eat into the messages' range."""
@@ -47,7 +52,10 @@ class SumProduct(Propagation):
 
     def screen(self, code: Code, wrong_llr: float) -> Rule | None:
         fast = self.model_copy(update={"saturate": True}).rule(code, wrong_llr)
-        return Wary() if isinstance(fast, Ratios) and not self.saturate else None
+        most_edges = min(_MOST_SCREENED_EDGES, _MOST_SCREENED_DENSITY[self.schedule] * code.n)
+        if self.saturate or len(code.matrix.columns) > most_edges or not isinstance(fast, Ratios):
+            return None
+        return Warier() if self.schedule == "layered" else Wary()
 
 
 class Ratios(NamedTuple):
@@ -104,10 +112,21 @@ class Ratios(NamedTuple):
 
 
 class Wary(Ratios):
-    """The limits change a decision only by way of a strong wrong message, which a check shows."""
+    """The limits change a decision only where a message on its way to them is opposed."""
 
-    def doubts(self, whole: Summary) -> Value:
+    moderate_bits = 20
+
+    def conflicts(self, whole: Summary) -> Value:
         return whole[1] > whole[0] * 2.0**_CONFLICT_BITS
+
+    def is_moderate(self, extrinsic: Value) -> Value:
+        return (extrinsic < 2.0**self.moderate_bits) & (extrinsic > 2.0**-self.moderate_bits)
+
+
+class Warier(Wary):
+    """A layered belief is never summed afresh, so what its limit has cut off stays lost."""
+
+    moderate_bits = 16
 
 
 class BoxPlus(InLogarithms):

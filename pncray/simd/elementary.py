@@ -12,6 +12,7 @@ _LOG2 = (
     1.44269502, -0.721352935, 0.480916709, -0.360225171,
     0.287288874, -0.249271825, 0.232652575, -0.14275974,
 )  # fmt: skip
+_LOG2_BY_TANH = (2.88539314, 0.961179435, 0.607323408)
 _SINE = (1.57079637, -0.645963788, 0.0796899199, -0.00467414362, 0.000151671702)
 _COSINE = (0.99999994, -1.23369825, 0.253650665, -0.0208105147, 0.000858134474)
 
@@ -36,6 +37,15 @@ def log2(x: Value, power: int = 0) -> Value:
     shifted = x.bits + ((power << 23) - _ROOT_HALF)
     excess = ((shifted & 0x7FFFFF) + _ROOT_HALF).floats - 1.0
     return fma(excess, _polynomial(excess, _LOG2), shifted.signed_shift(23).rounded())
+
+
+def log2_of_ratio(x: Value, y: Value, plus: Value) -> Value:
+    """log2(x / y) + `plus`, for positive x and y, if they and their ratio are normal."""
+    octaves = (x.bits - y.bits + (1 << 22)) & 0xFF800000
+    near = (y.bits + octaves).floats  # Within a factor of 1.5 of x.
+    tanh = (x - near) / (x + near)
+    whole = fma(octaves.rounded(), 2.0**-23, plus)
+    return fma(tanh, _polynomial(tanh * tanh, _LOG2_BY_TANH), whole)
 
 
 def cosine_and_sine(quarter_turns: Value) -> tuple[Value, Value]:

@@ -11,25 +11,52 @@ from pncray.studies.rare.splitting import split
 from pncray.studies.rare.trials import Trials
 
 
-def test_the_screen_changes_no_count_of_the_rule_without_limits():
-    at, frames = point(ira(), SKEWED, 5.5, saturate=False), range(70, 20_070)
+def projective_plane():
+    """Of order 16: each bit is in 17 checks, so a belief reaches its limit at once."""
+    line = [0, 1, 3, 7, 15, 31, 63, 90, 116, 127, 136, 181, 194, 204, 233, 238, 255]
+    return pncray.Code([np.roll(np.isin(np.arange(273), line), i) for i in range(273)])
+
+
+@pytest.mark.parametrize(
+    ("code", "channel", "ebn0_db", "schedule", "count"),
+    [
+        (ira, SKEWED, 5.5, "flooding", 20_000),
+        (ira, SKEWED, 5.5, "layered", 20_000),
+        (projective_plane, AWGN, 2.8, "layered", 6000),
+    ],
+)
+def test_the_screen_changes_no_count_of_the_rule_without_limits(
+    code, channel, ebn0_db, schedule, count
+):
+    at = point(code(), channel, ebn0_db, saturate=False, schedule=schedule, iterations=20)
+    frames = range(70, 70 + count)
     decoder, held = at.decoder.build(at.code), HeldSource.taken(at.source, np.array(frames))
-    screened, plain = sample(at, frames), decoder.failures(held, range(len(frames)), len(frames))
-    assert len(plain.frames) > 300 and screened.frames.tolist() == (plain.frames + 70).tolist()
+    screened, plain = sample(at, frames), decoder.failures(held, range(count), count)
+    assert len(plain.frames) > 100 and screened.frames.tolist() == (plain.frames + 70).tolist()
     assert screened.iterations == pytest.approx(plain.iterations, rel=1e-3)
 
 
-def test_the_screen_doubts_the_deep_failures_that_the_limits_would_mend():
+def test_the_screen_lets_most_frames_of_a_long_code_through():
+    at = point(pncray.make_code("ira", n=4000, k=2000), AWGN, 2.2, saturate=False)
+    doubted = at.decoder.build(at.code).doubted(
+        at.source, at.decoder.screen(at.code, 0), range(200), 200
+    )
+    assert len(doubted.frames) < 40
+
+
+@pytest.mark.parametrize("schedule", ["layered", "flooding"])
+def test_the_screen_doubts_the_deep_failures_that_the_limits_would_mend(schedule):
     code = pncray.make_code("ccsds", n=128, k=64)
-    at = point(code, AWGN, 7, saturate=False, form="shifted", schedule="layered")
+    at = point(code, AWGN, 7.5, saturate=False, form="shifted", schedule=schedule)
     decoder = at.decoder.build(code)
     failing = split(trials := Trials(at, decoder), 32, 5000).frames
     source, everything = trials.source_of(failing), range(len(failing))
-    fast = pncray.make_decoder(code, schedule="layered", iterations=16)
+    fast = pncray.make_decoder(
+        code, schedule=schedule, iterations={"layered": 10, "flooding": 16}[schedule]
+    )
     assert len(trials.decode(failing, fast).failed) < len(failing)
-    rules = at.decoder.screen(code, 0), at.decoder.rule(code, 0)
-    screened = decoder._screened(source, *rules, everything, len(failing))
-    assert screened.frames.tolist() == list(everything)
+    doubted = decoder.doubted(source, at.decoder.screen(code, 0), everything, len(failing))
+    assert doubted.frames.tolist() == list(everything)
 
 
 @pytest.mark.parametrize("scale", [1, 30, 1e6])

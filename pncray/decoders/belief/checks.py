@@ -8,8 +8,8 @@ from pncray.decoders.belief.graph import LOOK_AHEAD, Graph
 from pncray.decoders.belief.logarithms import InLogarithms
 from pncray.decoders.belief.rule import Doubting, Reply, Replying, Rule, Summary, Surveying
 from pncray.simd.memory import Buffer, Index
-from pncray.simd.tracing import Cell, loop, steps, when
-from pncray.simd.vector import Value, where
+from pncray.simd.tracing import Cell, index, loop, steps, when
+from pncray.simd.vector import Value, full, where
 
 LARGEST_SUMMARY = 3
 """The scratch memory has room for summaries of so many values."""
@@ -57,10 +57,19 @@ class Pass(NamedTuple):
         return self.rule.without(self.old.load(offset), stored)
 
     def _send(self, edge: Index, offset: Value, extrinsic: Value, others: Summary) -> None:
-        if edge == 0 and isinstance(rule := self.rule, Doubting):
-            whole = self.rule.combine(others, self.rule.summary(extrinsic))
-            self.doubts.value |= rule.doubts(whole)
         self._answer(edge, offset, extrinsic, lambda belief, _: self.rule.absorb(belief, others))
+
+    def _doubt(self, degree: Index, whole: Callable[[], Summary]) -> None:
+        """Before the check answers, from the summary of all its inputs. Conflicts are rare."""
+        if not isinstance(rule := self.rule, Doubting):
+            return
+        conflicts = rule.conflicts(whole())
+        with when(conflicts.packed().differs(0), likely=False):
+            moderate = Cell(full(0))
+            for i in loop(index(degree) if isinstance(degree, int) else degree):
+                extrinsic = self._extrinsic(i, self.offsets[i])
+                moderate.value += where(rule.is_moderate(extrinsic), 1, 0)
+            self.doubts.value |= conflicts & (moderate.value < 2)
 
     def _answer(self, edge: Index, offset: Value, extrinsic: Value, reply: Reply) -> None:
         before = extrinsic if self.new is None else self.new.load(offset)
@@ -79,6 +88,7 @@ class Pass(NamedTuple):
         if isinstance(rule, Surveying):
             here = self._replace(rule=rule.at_check(reduce(rule.seeing, extrinsics, rule.unseen())))
         tree = _Tree(list(map(here.rule.summary, extrinsics)), here.rule.combine)
+        self._doubt(degree, lambda: tree.total(edges))
         tree.all_but_one(lambda i, others: here._send(i, offsets[i], extrinsics[i], others))
 
     def _survey(self, rule: Replying | Surveying, degree: Value) -> Summary:
@@ -113,6 +123,9 @@ class Pass(NamedTuple):
                     for i, part in enumerate(so_far):
                         partials[(edge * 2 + side) * size + i] = part
                     _assign(chains[side], rule.combine(so_far, rule.summary(self.scratch[edge])))
+            self._doubt(
+                degree, lambda: rule.combine(_read(chains[0]), rule.summary(self.scratch[last]))
+            )
             for edge in (step + 1 for step in loop(degree - 2)):
                 both = [partials[edge * 2 * size + i] for i in range(2 * size)]
                 send(edge, rule.combine(tuple(both[:size]), tuple(both[size:])))
@@ -142,17 +155,17 @@ class _Tree:
                 return deliver(part[0], outside)
             low, high = _halves(part)
             for half, sibling in ((low, high), (high, low)):
-                total = self._total(sibling)
+                total = self.total(sibling)
                 descend(half, total if outside is None else self.combine(outside, total))
             return None
 
         descend(range(len(self.inputs)), None)
 
-    def _total(self, part: range) -> Summary:
+    def total(self, part: range) -> Summary:
         if len(part) == 1:
             return self.inputs[part[0]]
         if part not in self._totals:
-            self._totals[part] = self.combine(*map(self._total, _halves(part)))
+            self._totals[part] = self.combine(*map(self.total, _halves(part)))
         return self._totals[part]
 
 

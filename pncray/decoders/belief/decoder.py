@@ -24,7 +24,8 @@ from pncray.decoders.log import Log
 from pncray.decoders.ordered_statistics import Order, Osd
 from pncray.simd.jit import uncached
 
-_SCREEN_ITERATIONS, _MOST_REDONE = 16, 2**21
+_MOST_REDONE = 2**21
+_LAYERED_SCREEN_ITERATIONS = 10
 
 
 class Propagation(DecoderSettings):
@@ -107,12 +108,8 @@ class PropagationDecoder(Decoder):
         self, source: Source, screen: Rule, rule: Rule, frames: range, enough: int
     ) -> Failures:
         """The rule decodes each frame again that the screen has not got right in time."""
-        limit, room = (
-            min(self._settings.iterations // 2, _SCREEN_ITERATIONS),
-            _MOST_REDONE // self.code.n,
-        )
-        feed, room = source.feed(), min(len(frames), 16 * enough + 64, max(room, 64))
-        doubtful = self._propagate(feed, screen, self._lanes(False), frames, room, limit)
+        room = min(len(frames), 16 * enough + 64, max(_MOST_REDONE // self.code.n, 64))
+        doubtful = self.doubted(source, screen, frames, room)
         if not (count := len(doubtful.frames)):
             return doubtful
         found = self._simulate(HeldSource.taken(source, doubtful.frames), rule, range(count), count)
@@ -120,6 +117,13 @@ class PropagationDecoder(Decoder):
         return replace(
             found, stop=doubtful.stop, frames=doubtful.frames[found.frames], iterations=iterations
         )
+
+    def doubted(self, source: Source, screen: Rule, frames: range, enough: int) -> Failures:
+        """Two rules' roundings drift apart, and sooner in layers. Long codes need longer."""
+        is_layered = self._settings.schedule == "layered"
+        limit = _LAYERED_SCREEN_ITERATIONS if is_layered else 2 * self.code.n.bit_length()
+        limit = min(limit, self._settings.iterations * 3 // 4)
+        return self._propagate(source.feed(), screen, self._lanes(False), frames, enough, limit)
 
     def decide(self, seen: Observation) -> Bits:
         """By the simulation's rule. Bare LLRs get another only where a frame proves the need."""

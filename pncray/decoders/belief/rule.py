@@ -65,7 +65,12 @@ class Replying(Protocol):
 
 @runtime_checkable
 class Doubting(Protocol):
-    """A rule that gives a frame up, as failed, where it cannot vouch for the outcome."""
+    """A rule that gives a frame up, as failed, where it cannot vouch for the outcome.
 
-    def doubts(self, whole: Summary) -> Value:
+    That is at a check whose inputs conflict, with at most one of them moderate.
+    """
+
+    def conflicts(self, whole: Summary) -> Value:
         """From the summary of all of a check's inputs."""
+
+    def is_moderate(self, extrinsic: Value) -> Value: ...

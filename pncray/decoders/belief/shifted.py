@@ -12,7 +12,7 @@ from pncray.channel.feeds import LARGEST
 from pncray.decoders.belief.graph import UNROLLED_DEGREES
 from pncray.decoders.belief.logarithms import InLogarithms
 from pncray.decoders.belief.rule import Rule, Summary
-from pncray.simd.elementary import SIGN_BIT, exp2, log2
+from pncray.simd.elementary import SIGN_BIT, exp2, log2_of_ratio
 from pncray.simd.vector import Value, fma, full, maximum, minimum, where
 
 _LEAST, _NEXT, _SUREST = 20.0, 56.0, 100.0
@@ -52,9 +52,8 @@ class _AtCheck:
     without = Shifted().without
 
     def summary(self, extrinsic: Value) -> Summary:
-        beyond = abs(extrinsic) - self.second
-        size = where(beyond < 0.0, self.least_shifted, beyond + self.second_shifted)
-        return full(1.0), exp2(-minimum(size.bits, full(_SUREST).bits).floats), extrinsic
+        power = minimum(self.second - abs(extrinsic) - self.second_shifted, -self.least_shifted)
+        return full(1.0), exp2(maximum(power, -_SUREST)), extrinsic
 
     def nothing(self) -> Summary:
         return full(1.0), full(2.0**-120), full(0.0)
@@ -68,8 +67,9 @@ class _AtCheck:
         )
 
     def absorb(self, belief: Value, others: Summary) -> tuple[Value, Value]:
-        size = log2(others[0] / others[1])
+        even, odd, sign = others
         shifts = self.second - self.second_shifted, self.least - self.least_shifted
-        size += where(size > (_LEAST + _NEXT) / 2, *shifts)
-        message = (size.bits ^ (others[2].bits & SIGN_BIT)).floats
+        is_to_the_least = even.bits - odd.bits > int(_LEAST + _NEXT) << 22
+        size = log2_of_ratio(even, odd, where(is_to_the_least, *shifts))
+        message = (size.bits ^ (sign.bits & SIGN_BIT)).floats
         return belief + message, message
