@@ -25,7 +25,7 @@ from pncray.simd.vector import (
 
 Index: TypeAlias = Value | int
 
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 
 def lane_array(
@@ -34,8 +34,8 @@ def lane_array(
     """An aligned array with one more axis, for the lanes."""
     shape = *shape, lanes or lane_count()
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
+    memory = np.empty(size + CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE
     array = memory[start : start + size].view(dtype).reshape(shape)
     array[...] = fill
     return array
@@ -110,7 +110,7 @@ class Buffer:
         hint = emit.module.declare_intrinsic(
             "llvm.prefetch", kinds[:1], ir.FunctionType(ir.VoidType(), kinds)
         )
-        for line in range(0, self._components * self._component_bytes, _CACHE_LINE):
+        for line in range(0, self._components * self._component_bytes, CACHE_LINE):
             address = emit.gep(self._data, [(offset + line).llvm])
             emit.call(hint, [address, WORD(0), WORD(3), WORD(1)])  # Read, keep, data.
 

@@ -9,8 +9,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeAlias
 
+from llvmlite import ir
+
 from pncray.simd.jit import Deferred
-from pncray.simd.memory import Buffer, Index, scalar
+from pncray.simd.memory import CACHE_LINE, Buffer, Index, scalar
 from pncray.simd.vector import (
     INDEX,
     Value,
@@ -93,6 +95,7 @@ def _as_intrinsic(function: Callable[..., Value | None]) -> Any:
     from numba.extending import intrinsic
 
     def generate(context: Any, emit: Any, signature: Any, arguments: Any) -> Any:
+        _align_the_stack(emit)
         with _writing_to(emit):
             result = function(*_wrapped(context, signature.args[0], arguments[0]))
             return INDEX(0) if result is None else result.llvm
@@ -101,6 +104,14 @@ def _as_intrinsic(function: Callable[..., Value | None]) -> Any:
         return types.int64(types.StarArgTuple(tuple(map(types.unliteral, kinds)))), generate
 
     return intrinsic(declare)
+
+
+def _align_the_stack(emit: Any) -> None:
+    """Else the vectors that LLVM spills lie across two cache lines."""
+    with emit.goto_entry_block():
+        slot = emit.alloca(INDEX)
+        slot.align = CACHE_LINE
+        emit.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], side_effect=True)
 
 
 @contextmanager
