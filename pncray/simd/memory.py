@@ -64,10 +64,10 @@ class Buffer:
         self.itemsize = {FLOAT: 4, ir.DoubleType(): 8}.get(element) or element.width // 8
 
     def __getitem__(self, index: Index) -> Value:
-        return self.load(self._offset(index))
+        return self.load(self.offset(index))
 
     def __setitem__(self, index: Index, value: Operand) -> None:
-        self.store(self._offset(index), value)
+        self.store(self.offset(index), value)
 
     def shifted(self, offset: Value) -> "Buffer":
         """The same layout, `offset` bytes further on."""
@@ -77,7 +77,7 @@ class Buffer:
         return other
 
     def from_item(self, index: Index) -> "Buffer":
-        return self.shifted(self._offset(index))
+        return self.shifted(self.offset(index))
 
     def window(self, first: Value) -> "Buffer":
         """For `narrowed` code to use an array with all the lanes: those from the `first` on."""
@@ -87,7 +87,7 @@ class Buffer:
 
     def run(self, index: Value, count: int) -> Value:
         """So many scalars from an index on, as a vector."""
-        return self._load(self._offset(index), ir.VectorType(self._element, count))
+        return self._load(self.offset(index), ir.VectorType(self._element, count))
 
     def load(self, offset: Value) -> Value:
         """The item that starts `offset` bytes in."""
@@ -118,7 +118,7 @@ class Buffer:
     def _component_bytes(self) -> int:
         return self.itemsize * (self._stored_lanes or lanes_at_hand())
 
-    def _offset(self, index: Index) -> Value:
+    def offset(self, index: Index) -> Value:
         if self._stride is not None:
             return self._stride * index
         return Value(INDEX(self._components * self._component_bytes or self.itemsize)) * index

@@ -34,6 +34,7 @@ class Pass(NamedTuple):
             offsets, messages = self.offsets.from_item(start), self.messages.from_item(start)
             with when(graph.is_large.differs(0)):
                 for i in steps(degree):
+                    messages.prefetch(messages.offset(i + LOOK_AHEAD))
                     for beliefs in filter(None, (self.old, self.new)):
                         beliefs.prefetch(offsets[i + LOOK_AHEAD])
             self._replace(offsets=offsets, messages=messages)._check(degree)

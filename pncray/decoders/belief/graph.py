@@ -12,8 +12,8 @@ from pncray.simd.vector import Value
 
 UNROLLED_DEGREES = range(3, 11)
 """Of the checks that get code of their own, in a rule whose steps are short."""
-LOOK_AHEAD = 24
-"""Edges between asking for a belief and using it."""
+LOOK_AHEAD = 96
+"""Edges between asking for a belief or a message and using it."""
 _CACHED_BYTES = 2**18
 
 
