@@ -39,7 +39,7 @@ class Layered(NamedTuple):
 class Flooding(NamedTuple):
     """Every check sees the beliefs of the iteration before.
 
-    The two sets of beliefs take turns. They are interleaved, so a bit's pair shares a cache line.
+    The two sets of beliefs take turns. They are interleaved, so a bit's pair is fetched together.
     """
 
     beliefs: Traced
