@@ -40,6 +40,13 @@ class OperatingPoints:
         """ε runs fastest, because a converse is the same for all its values."""
         return len(self.rates), len(self.channels), self.esn0_db.shape[2], len(self.epsilons)
 
+    def twins(self) -> list[tuple[int, int]]:
+        """Each group that repeats an earlier one, as codes of one size do, with the first such."""
+        keys = np.hstack([self.rates, self.lengths, self.esn0_db.reshape(len(self.rates), -1)])
+        firsts: dict[bytes, int] = {}
+        pairs = [(i, firsts.setdefault(key.tobytes(), i)) for i, key in enumerate(keys)]
+        return [(twin, first) for twin, first in pairs if twin != first]
+
     def timed(self, points: Integers) -> tuple[Values, float]:
         began = time.thread_time()
         return self.evaluate(points), time.thread_time() - began

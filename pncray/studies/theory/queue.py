@@ -25,15 +25,19 @@ class TheoryQueue:
         self, points: OperatingPoints, dataset: xr.Dataset, axes: Sequence[str | None]
     ) -> None:
         """`axes` are the result's for `OperatingPoints.shape`, rate and length, or None."""
-        self._points = points
+        self._points, self._twins = points, points.twins()
         names = theory_in(dataset)
         self._views = {name: _view(dataset[name], axes) for name in names}
         missing = np.zeros(self._points.shape, bool)
         for name in names:
             missing |= _view(is_missing(dataset, name), axes).any(axis=(-2, -1))
+        for twin, first in self._twins:
+            missing[first] |= missing[twin]
+            missing[twin] = False
         self._missing = missing.ravel()
         self._waiting: Integers = np.flatnonzero(missing)
-        self.total, self.unfinished = missing.size, len(self._waiting)
+        self.total = missing.size - len(self._twins) * missing[0].size
+        self.unfinished = len(self._waiting)
         self._timed, self._seconds = 0, 0.0
 
     @property
@@ -62,8 +66,12 @@ class TheoryQueue:
 
     def complete(self, unit: Unit, outcome: tuple[Values, float], late: bool) -> None:
         chunk, (values, seconds) = unit.order, outcome
+        groups, *places = np.unravel_index(chunk, self._points.shape)
         for name, view in self._views.items():
-            view[np.unravel_index(chunk, self._points.shape)] = values[name]
+            view[groups, *places] = values[name]
+            for twin, first in self._twins:
+                rows = groups == first
+                view[twin, *(place[rows] for place in places)] = values[name][rows]
         self.unfinished -= int(self._missing[chunk].sum())
         self._missing[chunk] = False
         self._timed, self._seconds = self._timed + len(chunk), self._seconds + seconds
