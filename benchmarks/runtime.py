@@ -14,6 +14,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+import psutil
 from common import Timed, print_machine, print_table, watching_memory
 from support import IRA, ira, point
 
@@ -58,7 +59,9 @@ def two_actors(folder: Path) -> Iterator[list[str]]:
 
 def answer_at_once(orders: list[Order]) -> list[Batch]:
     marks = np.ones((1, len(Count)), np.int32)
-    return [Batch(f.start, f.stop, np.array([f.start]), marks, 0, 0.25) for _, f, _, _ in orders]
+    return [
+        Batch(f.start, f.stop, np.array([f.start]), marks, 0, len(f) / 1e6) for _, f, _, _ in orders
+    ]
 
 
 class Idle(BatchQueue):
@@ -79,22 +82,19 @@ def coordinator(folder: Path) -> Iterator[list[str]]:
     marks = []
 
     def note() -> Callable[[], None]:
-        marks.append([scheduler.tallies[0].errors, time.perf_counter(), time.process_time()])
+        driver = sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
+        clocks = time.perf_counter(), time.process_time(), driver
+        marks.append([scheduler.tallies[0].errors, *clocks])
         return int
 
     work = SimpleNamespace(queues=[scheduler], place="gone", notes=list, snapshot=note)
     with suppress(pncray.Interrupted):
         Session.of(None, 2, False, 25).finish("idle", lambda: work)
-    batches, spent, cpu = np.subtract(marks[-1], marks[len(marks) // 3])
-    scheduler.workers = 2000
-    yield ["batches a second, with idle actors", f"{batches / spent:,.0f}"]
-    yield ["the coordinator's processor time a batch", f"{cpu / batches * 1e3:.2f} ms"]
-    yield ["saturates, at the shortest batch of 0.25 s, at", f"{batches / spent / 4:,.0f} actors"]
-    length = scheduler.batch_seconds
-    yield [
-        f"saturates, at the {length:g} s batch of 2,000 actors, at",
-        f"{batches / spent * length:,.0f} actors",
-    ]
+    batches, spent, ours, drivers = np.subtract(marks[-1], marks[len(marks) // 3])
+    yield ["an idle actor's round trip", f"{2 * spent / batches * 1e3:.1f} ms"]
+    yield ["the coordinator's processor time a batch", f"{ours / batches * 1e3:.2f} ms"]
+    yield ["that of Ray's driver", f"{drivers / batches * 1e3:.2f} ms"]
+    yield ["batches a second that would fill the busier", f"{batches / max(ours, drivers):,.0f}"]
 
 
 def many_points(folder: Path) -> Iterator[list[str]]:

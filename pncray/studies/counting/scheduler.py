@@ -13,6 +13,8 @@ from pncray.studies.counting.tally import Tally
 _BATCHES_A_SECOND = 500
 """Batches grow with the number of workers, so that the coordinator sees no more than this."""
 _SHORTEST_BATCH_SECONDS = 0.25
+_LONG_BATCH_SECONDS, _LONG_BATCHES_LEFT = 1.0, 20
+"""A worker waits between batches, so they are longer while each has so many still to come."""
 _LARGEST_BUNDLE = 32
 
 
@@ -66,7 +68,9 @@ class Scheduler:
         point = self._choose()
         if point is None:
             return None
-        demand, seconds = self.active[point], self.batch_seconds
+        demand = self.active[point]
+        affordable = demand.is_timed * demand.seconds_left / self.workers / _LONG_BATCHES_LEFT
+        seconds = max(self.batch_seconds, min(affordable, _LONG_BATCH_SECONDS))
         # A point's first batch is a probe, and other workers may be waiting for what it finds.
         limit = 1.5 * seconds if demand.frames else _SHORTEST_BATCH_SECONDS
         frames = demand.take(seconds)

@@ -102,6 +102,18 @@ def test_every_worker_gets_work_once_a_point_is_measured():
     assert [r.start for r in ranges] == [10_000, *(r.stop for r in ranges[:-1])]
 
 
+@pytest.mark.parametrize(
+    ("frames_left", "workers", "size"), [(10**6, 1, 1000), (10**6, 100, 500), (3000, 1, 250)]
+)
+def test_batches_are_long_only_far_from_the_end(frames_left, workers, size):
+    """At 1 ms a frame."""
+    scheduler = Scheduler(
+        [Tally(Stop(min_frames=1000 + frames_left, errors=1), Count.BLOCK_ERRORS)], 1
+    )
+    scheduler.complete(scheduler.take(1), [batch_of(np.array([3]), 0, 1000)], late=False)
+    assert len(scheduler.take(workers).order[0].frames) == pytest.approx(size, abs=1)
+
+
 def after_a_batch(tally, failing, frames):
     scheduler = Scheduler([tally], 1)
     batch = batch_of(np.array(failing, int), tally.frames, tally.frames + frames)
