@@ -115,6 +115,7 @@ class Pass(NamedTuple):
             self._send(edge, self.offsets[edge], self.scratch[edge], others)
 
         with when(degree.equals(1)):
+            self._doubt(degree, lambda: rule.summary(self.scratch[0]))
             send(0, ended(rule.nothing()))
         with when(degree > 1):
             chains = [list(map(Cell, ended(rule.summary(self.scratch[i])))) for i in (0, last)]

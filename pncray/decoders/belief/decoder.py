@@ -119,7 +119,8 @@ class PropagationDecoder(Decoder):
         )
 
     def doubted(self, source: Source, screen: Rule, frames: range, enough: int) -> Failures:
-        """Two rules' roundings drift apart, and sooner in layers. Long codes need longer."""
+        """The frames that the screen fails, gives up, or takes too long over."""
+        # Two rules' roundings drift apart, and sooner in layers. Long codes need longer.
         is_layered = self._settings.schedule == "layered"
         limit = _LAYERED_SCREEN_ITERATIONS if is_layered else 2 * self.code.n.bit_length()
         limit = min(limit, self._settings.iterations * 3 // 4)
