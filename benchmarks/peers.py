@@ -174,15 +174,13 @@ def measure(
         speeds = in_turns(sides, 5)
         for name, side in sides.items():
             apart = deviations(side.message_errors, side.frames, ours.message_errors, ours.frames)
-            # In fixed point, AFF3CT rounds its scaling down twice, and so may err more often.
-            disagrees = apart < -4 or (apart > 4 and "bits" not in case.decoder)
             yield [
                 f"({code.n}, {code.k}), {case.ebn0_db} dB, {case.decoder}",
                 name,
                 f"{speeds[name]:,.0f}",
                 f"{speeds['pncray'] / speeds[name]:.1f}",
                 f"{side.message_errors} / {side.frames:,}",
-                f"{apart:+.1f}" + " DISAGREES" * disagrees,
+                f"{apart:+.1f}" + " DISAGREES" * (abs(apart) > 4),
             ]
 
 

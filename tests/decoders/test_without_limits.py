@@ -18,21 +18,22 @@ def projective_plane():
 
 
 @pytest.mark.parametrize(
-    ("code", "channel", "ebn0_db", "schedule", "count"),
+    ("code", "channel", "ebn0_db", "keys", "count", "failures"),
     [
-        (ira, SKEWED, 5.5, "flooding", 20_000),
-        (ira, SKEWED, 5.5, "layered", 20_000),
-        (projective_plane, AWGN, 2.8, "layered", 6000),
+        (ira, SKEWED, 5.5, {}, 20_000, 300),
+        (ira, SKEWED, 5.5, {"schedule": "layered", "iterations": 20}, 20_000, 300),
+        (projective_plane, AWGN, 2.8, {"schedule": "layered", "iterations": 20}, 6000, 100),
     ],
 )
 def test_the_screen_changes_no_count_of_the_rule_without_limits(
-    code, channel, ebn0_db, schedule, count
+    code, channel, ebn0_db, keys, count, failures
 ):
-    at = point(code(), channel, ebn0_db, saturate=False, schedule=schedule, iterations=20)
+    at = point(code(), channel, ebn0_db, saturate=False, **keys)
     frames = range(70, 70 + count)
     decoder, held = at.decoder.build(at.code), HeldSource.taken(at.source, np.array(frames))
     screened, plain = sample(at, frames), decoder.failures(held, range(count), count)
-    assert len(plain.frames) > 100 and screened.frames.tolist() == (plain.frames + 70).tolist()
+    assert len(plain.frames) > failures
+    assert screened.frames.tolist() == (plain.frames + 70).tolist()
     assert screened.iterations == pytest.approx(plain.iterations, rel=1e-3)
 
 

@@ -18,10 +18,16 @@ from pncray.runtime import jobs_api
 from pncray.submission import client, errands
 
 
-@pytest.fixture(scope="module")
-def cluster():
+@contextmanager
+def lone_head():
     with Cluster() as cluster:
         cluster.start_head(cpus=1)
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with lone_head() as cluster:
         yield cluster
 
 
@@ -151,8 +157,7 @@ class TestAHeadThatFreezes:
     @pytest.fixture
     def cluster(self):
         """One of its own, since it does not outlive the test."""
-        with Cluster() as cluster:
-            cluster.start_head(cpus=1)
+        with lone_head() as cluster:
             yield cluster
 
     def test_it_leaves_the_submitter_a_copy(self, cluster, remote, tmp_path, monkeypatch):
