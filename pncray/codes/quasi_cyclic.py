@@ -21,6 +21,7 @@ class QuasiCyclic(NamedTuple):
     punctured: tuple[int, ...]
     """Columns of blocks."""
     circulants: tuple[Circulant, ...]
+    """A block may have two, of which one has an even shift and one an odd; see `plain`."""
 
     @classmethod
     def of(cls, code: Code) -> "QuasiCyclic":
@@ -60,8 +61,28 @@ class QuasiCyclic(NamedTuple):
         return bool(self.m % self.z or self.n % self.z)
 
     @property
+    def can_be_halved(self) -> bool:
+        return self.z % 2 == 0 and not self.is_cropped
+
+    def halved(self) -> "QuasiCyclic":
+        """The same graph with half the Z. In each block, the even rows and columns come first."""
+        z, punctured = self.z // 2, tuple(2 * x + i for x in self.punctured for i in (0, 1))
+        circulants = (
+            (2 * row + i, 2 * column + (i + shift) % 2, (i + shift) // 2 % z)
+            for row, column, shift in self.circulants
+            for i in (0, 1)
+        )
+        return QuasiCyclic(z, self.m, self.n, punctured, tuple(sorted(circulants)))
+
+    @property
+    def plain(self) -> "QuasiCyclic":
+        """With one circulant a block at most, as a table of shifts has them."""
+        blocks = {circulant[:2] for circulant in self.circulants}
+        return self if len(blocks) == len(self.circulants) else self.halved()
+
+    @property
     def shifts(self) -> Integers:
-        """The base matrix, with -1 for a block of zeros."""
+        """The base matrix of a `plain` one, with -1 for a block of zeros."""
         table, (rows, columns, shifts) = np.full(self.shape, -1), np.transpose(self.circulants)
         table[rows, columns] = shifts
         return table
@@ -84,4 +105,4 @@ class QuasiCyclic(NamedTuple):
         return Matrix.from_entries((self.m, self.n), *self.entries)
 
     def code(self) -> Code:
-        return Code(self.matrix, self.unsent.tolist())
+        return Code(self.plain.matrix, self.unsent.tolist())

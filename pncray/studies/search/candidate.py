@@ -14,7 +14,8 @@ from pncray.common.arrays import Bits, Floats
 
 class Candidate(Code):
     def __init__(self, design: QuasiCyclic) -> None:
-        self.design, self.matrix = design, design.matrix
+        self.design, self._plain = design, design.plain
+        self.matrix = self._plain.matrix
         self.punctured = design.unsent.astype(np.int32)
 
     @property
@@ -45,5 +46,7 @@ class Candidate(Code):
     def spectrum(self, budget: float) -> Floats:
         assert self.basis is not None
         z, places = 1 if self.design.is_cropped else self.design.z, np.arange(self.n_sent)
-        shifts = places - places % z + (places + np.arange(z)[:, None]) % z
+        order = np.arange(z) if self._plain is self.design else np.r_[0:z:2, 1:z:2]
+        moved = (order[places % z] + np.arange(z)[:, None]) % z
+        shifts = places - places % z + order.argsort()[moved]
         return glimpsed_spectrum(self.basis, shifts, budget)

@@ -32,7 +32,7 @@ def lag(index: int) -> int:
 
 def size(index: int) -> float:
     """Of a climb. Later gains are smaller, and take more frames to see."""
-    return round(min(1 + index / 60, 5), 2)
+    return round(min(1 + index / 60, 8), 2)
 
 
 class Member(NamedTuple):

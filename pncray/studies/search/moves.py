@@ -6,17 +6,19 @@ from random import Random
 
 import numpy as np
 
-from pncray.codes.quasi_cyclic import QuasiCyclic
+from pncray.codes.quasi_cyclic import Circulant, QuasiCyclic
 from pncray.common.arrays import Floats
 
 Place = tuple[int, int]
 """A block's row and column."""
 
-_FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 2.5, 9, 64
+_FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 2, 9, 64
 """Of blocks, before any are punctured."""
 _MOST_PUNCTURED = 0.55
 """Over the smaller of k and n - k."""
 _ANOTHER_MOVE = 0.35
+_DOUBLED_ODDS = 1
+"""A random code takes a block's second circulant as if its row had so many more."""
 
 
 def random_code(n: int, k: int, random: Random) -> QuasiCyclic:
@@ -24,22 +26,26 @@ def random_code(n: int, k: int, random: Random) -> QuasiCyclic:
     z = random.choice(lifting_sizes(n, k))
     hidden = random.randint(0, min(round(_MOST_PUNCTURED * min(k, n - k) / z), 3))
     code = QuasiCyclic(z, n - k + hidden * z, n + hidden * z, tuple(range(hidden)), ())
-    (rows, columns), places = code.shape, set[Place]()
+    (rows, columns), places = code.shape, list[Place]()
     core = max(min(rows, 3), round(rows * random.uniform(0.4 if hidden else 0.8, 1)))
     first_parity = columns - rows
     for row in range(rows):
-        places.add((row, first_parity + row))
+        places.append((row, first_parity + row))
         if 0 < row < core:
-            places.add((row, first_parity + row - 1))
+            places.append((row, first_parity + row - 1))
     for column in range(max(first_parity, hidden)):
         degree = (
-            random.randint(3, min(max(rows, 3), 7))
+            random.randint(3, min(max(rows * _room(code), 3), 7))
             if column < hidden
             else random.choice([3, 3, 3, 4, 4 - bool(hidden)])
         )
         loads = Counter(row for row, _ in places)
-        odds = [loads[row] * (1 + (row >= core)) + 3 * random.random() for row in range(rows)]
-        places |= {(row, column) for row in sorted(range(rows), key=odds.__getitem__)[:degree]}
+        odds = sorted(
+            (loads[row] * (1 + (row >= core)) + 3 * random.random() + _DOUBLED_ODDS * copy, row)
+            for row in range(rows)
+            for copy in range(_room(code))
+        )
+        places += [(row, column) for _, row in odds[:degree]]
     for place in sorted(places, key=lambda place: (-place[1], place[0])):
         code = _with(code, place, random)
     return code
@@ -51,18 +57,20 @@ def lifting_sizes(n: int, k: int) -> list[int]:
     most = max(min((n - k) / _FEWEST_ROWS, least), 1)
     fewest = min(max(min((n - k) / _MOST_ROWS, least / 2), n / _MOST_COLUMNS), int(most))
     sizes = list(range(math.ceil(fewest), int(most) + 1))
-    return [z for z in sizes if n % z == k % z == 0] or sizes
+    exact = [z for z in sizes if n % z == k % z == 0]
+    # Two rows of blocks are too few without parallel edges.
+    fine = [z for z in sizes if z * (_FEWEST_ROWS + 0.5) <= n - k] or sizes
+    return [z for z in exact if z % 2 == 0 or z in fine] or fine
 
 
 def mutated(code: QuasiCyclic, random: Random) -> QuasiCyclic:
     """A circulant gets another shift, moves along its row or its column, comes, or goes."""
     rows, columns = code.shape
-    taken = [circulant[:2] for circulant in code.circulants]
-    row, column = old = random.choice(taken)
-    other_row, other_column = other = random.choice(taken)
-    moves: list[tuple[list[Place], list[Place]]] = [
-        ([old], [old]),
-        ([old], [old]),
+    row, column, _ = old = random.choice(code.circulants)
+    other_row, other_column, _ = other = random.choice(code.circulants)
+    moves: list[tuple[list[Circulant], list[Place]]] = [
+        ([old], [(row, column)]),
+        ([old], [(row, column)]),
         ([old], [(random.randrange(rows), column)]),
         ([old], [(row, random.randrange(columns))]),
         ([old, other], [(row, other_column), (other_row, column)]),
@@ -70,25 +78,19 @@ def mutated(code: QuasiCyclic, random: Random) -> QuasiCyclic:
         ([old], []),
     ]
     gone, new = random.choice(moves)
-    if {*new} & {*taken} - {*gone} or len({*new}) < len(new):
+    left = tuple(x for x in code.circulants if x not in gone)
+    loads = Counter([*(x[:2] for x in left), *new])
+    if any(loads[place] > _room(code) for place in new) or len({*gone}) < len(gone):
         return mutated(code, random)
-    code = code._replace(circulants=tuple(x for x in code.circulants if x[:2] not in gone))
+    code = code._replace(circulants=left)
     for place in new:
         code = _with(code, place, random)
     return mutated(code, random) if random.random() < _ANOTHER_MOVE else code
 
 
-def halved(code: QuasiCyclic) -> QuasiCyclic:
-    """The same code with half the Z, for finer moves. Even rows and columns come first."""
-    if code.z % 2 or code.is_cropped or code.shape[1] > _MOST_COLUMNS / 2:
-        return code
-    z, punctured = code.z // 2, tuple(2 * column + i for column in code.punctured for i in (0, 1))
-    circulants = (
-        (2 * row + i, 2 * column + (i + shift) % 2, (i + shift) // 2 % z)
-        for row, column, shift in code.circulants
-        for i in (0, 1)
-    )
-    return QuasiCyclic(z, code.m, code.n, punctured, tuple(sorted(circulants)))
+def refined(code: QuasiCyclic) -> QuasiCyclic:
+    """With half the Z if it can be, for finer moves."""
+    return code.halved() if code.can_be_halved and code.shape[1] <= _MOST_COLUMNS / 2 else code
 
 
 def is_decodable(code: QuasiCyclic) -> bool:
@@ -105,9 +107,16 @@ def is_decodable(code: QuasiCyclic) -> bool:
     return True
 
 
+def _room(code: QuasiCyclic) -> int:
+    """The circulants that a block may have. Two are the parallel edges of a protograph."""
+    return 1 + code.can_be_halved
+
+
 def _with(code: QuasiCyclic, place: Place, random: Random) -> QuasiCyclic:
     """The new circulant takes the shift that closes the fewest short cycles, of a few at random."""
-    shifts = random.sample(range(code.z), min(code.z, 4))
+    taken = [shift % 2 for *other, shift in code.circulants if tuple(other) == place]
+    free = [shift for shift in range(code.z) if shift % 2 not in taken]
+    shifts = random.sample(free, min(len(free), 4))
     shift = min(shifts, key=_cycle_costs(code, place).__getitem__)
     return code._replace(circulants=tuple(sorted([*code.circulants, (*place, shift)])))
 

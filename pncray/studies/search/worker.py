@@ -11,7 +11,7 @@ from pncray.studies.error_rates.point import Point
 from pncray.studies.search.climb import climb, is_valid
 from pncray.studies.search.crossing import LEAST_COUNTED, Crossing, Crossings
 from pncray.studies.search.job import Search
-from pncray.studies.search.moves import halved, random_code
+from pncray.studies.search.moves import random_code, refined
 from pncray.studies.search.orders import Climb, Gauge, Order, Outcome, Trial
 from pncray.studies.search.screen import Screen
 
@@ -20,8 +20,8 @@ _FRAMES = 130_000
 """Of a climb of size 1, where n is 128."""
 _LEAST_SCORE = 0.15
 """A lower one rests on too few failures. The level will come down to show more."""
-_HALVING, _COARSE = 0.03, 150
-"""After so many units, that share of the climbs go on with half the Z."""
+_HALVING, _COARSE = 0.05, 6
+"""After so many units for each circulant, that share of the climbs go on with half the Z."""
 _ERRORS, _ERRORS_IF_RARE = (100, 150), (16, 64)
 """Of a rough trial, and of a final one."""
 
@@ -45,7 +45,8 @@ class SearchWorker:
     def _climb(self, order: Climb, random: Random) -> Outcome:
         job, level = self._job, order.level
         start = order.design or self._random_code(random)
-        start = halved(start) if random.random() < _HALVING * (order.number > _COARSE) else start
+        if random.random() < _HALVING * (order.number > _COARSE * len(start.circulants)):
+            start = refined(start)
         screen = Screen(job.channel, job.n, job.screened_by, job.target, level, job.seed)
         frames = round(_FRAMES * order.size * math.sqrt(128 / job.n))
         design, score, tried = climb(start, screen, frames, random)
