@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install figure3 quick test sweeps lint
+.PHONY: install figure3 quick test sweeps lint docs reference notebooks
 
 install: $(INSTALLED)
 
@@ -28,3 +28,14 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict pncray
+
+docs: $(INSTALLED)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site \
+		--doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+reference: $(INSTALLED)
+	$(BIN)/python docs/site/reference.py
+
+notebooks: $(INSTALLED)
+	$(BIN)/python docs/site/notebooks.py analysis/*.ipynb

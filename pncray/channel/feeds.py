@@ -11,8 +11,7 @@ from pncray.channel.randomness.codewords import padded
 from pncray.channel.receiver.likelihoods import Correlations, PairLogs, Ratio, Reader
 from pncray.common.arrays import Array, Floats
 from pncray.common.constants import LN2
-from pncray.simd.jit import lane_count
-from pncray.simd.memory import Buffer
+from pncray.simd.memory import Buffer, lane_block
 from pncray.simd.tracing import Traced, loop, traced
 from pncray.simd.vector import Value, joined
 
@@ -31,7 +30,7 @@ class Given(NamedTuple):
         return cls(tuple(map(_in_lanes, terms)))
 
     def fill(self, reader: Reader, first: Value, out: Buffer, truth: Buffer) -> None:
-        start = (first >> (lane_count().bit_length() - 1)) * (out.length + 31 & -32)
+        start = lane_block(first) * (out.length + 31 & -32)
         for position in loop(out.length):
             terms = [term[start + position] for term in self.terms]
             if len(terms) == 4:

@@ -28,13 +28,40 @@ TIMING_KEYS = {"delay": 0.0, "cfo_a": 0.0, "cfo_b": 0.0, "cfo_known": False}
 
 @dataclass(frozen=True)
 class Channel:
-    """The uplink y = h_a m(a) + h_b m(b) + n, of which the relay knows ĥ = h + ε.
+    """The uplink y = h_a m(a) + h_b m(b) + n, of whose gains the relay knows ĥ = h + ε.
 
-    With ``model="awgn"`` there is one user: y = h_a m(c) + n. With `fading`, each of a frame's
-    `blocks` has gains of its own; with `pilots` in each, the relay has to estimate them.
-    B's symbols are late by `delay`. The carriers are off by `cfo_a` and `cfo_b` turns a symbol, of
-    which the relay knows nothing unless `cfo_known`.
+    Parameters
+    ----------
+    h_a, h_b : complex
+        The users' gains, as plain factors.
+    epsilon_a, epsilon_b : complex
+        The errors of the relay's estimates.
+    model : {"pnc", "awgn"}
+        The second has one user: y = h_a m(c) + n.
+    modulation : {"bpsk", "qpsk"}
+        With symbols of energy 1.
+    fading : {"none", "rayleigh", "rice"}
+        The gains are multiplied by a new fade in each block.
+    rice_k : float, optional
+        The fixed path's power over the scattered power, as a plain ratio.
+    blocks : int
+        In a frame.
+    pilots : int
+        Known symbols in each block. With 0, the relay is told the gains.
+    delay : float
+        B is late by this fraction of a symbol.
+    cfo_a, cfo_b : float
+        Carrier frequency offsets, in turns a symbol.
+    cfo_known : bool
+        Whether the relay knows those.
 
+    Raises
+    ------
+    InputError
+        For a value out of range, or a combination that is not defined.
+
+    Examples
+    --------
     >>> Channel(epsilon_a=-0.1, epsilon_b=-0.1).llr([2, 0], esn0_db=0).round(3)
     array([ 3.267, -3.24 ])
     """
@@ -102,6 +129,7 @@ class Channel:
 
     @property
     def users(self) -> int:
+        """How many send at once."""
         return MODELS[self.model].users
 
     @property
@@ -186,10 +214,31 @@ class Channel:
         esn0_db: float,
         estimates: Estimates | None = None,
     ) -> Floats:
-        """L = ln q(y, 0)/q(y, 1), with the metric q of equation (5). Positive favours 0.
+        """The XOR bits' log-likelihood ratios ln q(y, 0)/q(y, 1), with the metric of equation (5).
 
-        A QPSK sample gives two, along the last axis. With fading or pilots, give the `estimates`
-        (ĥ_a, ĥ_b), which broadcast against y.
+        Parameters
+        ----------
+        y : array_like of complex
+            The samples.
+        esn0_db : float
+            Each user's Es/N0, in dB.
+        estimates : pair of array_like, optional
+            (ĥ_a, ĥ_b), which broadcast against y.
+
+        Returns
+        -------
+        ndarray
+            In nats; a positive one favours 0. A QPSK sample gives two, along the last axis.
+
+        Raises
+        ------
+        InputError
+            With fading or pilots, if there are no estimates.
+
+        Examples
+        --------
+        >>> Channel(model="awgn").llr([1, -0.5], esn0_db=0).round(3)
+        array([ 4., -2.])
         """
         if estimates is None and self.is_random:
             raise InputError("with fading or pilots, the LLRs need the frame's estimates")

@@ -13,8 +13,7 @@ from pncray.channel.source import Source
 from pncray.codes.code import Code
 from pncray.common.arrays import Array, Floats, Integers
 from pncray.common.constants import LN2
-from pncray.simd.jit import lane_count
-from pncray.simd.memory import Buffer, lane_array
+from pncray.simd.memory import Buffer, lane_array, lane_block
 from pncray.simd.tracing import Traced, loop
 from pncray.simd.vector import Value
 
@@ -134,7 +133,7 @@ class _Running(NamedTuple):
     receiver: BurstReceiver
 
     def fill(self, first: Value, out: Buffer) -> None:
-        start = (first >> (lane_count().bit_length() - 1)) * out.length
+        start = lane_block(first) * out.length
         for row in loop(out.length):
             out[row] = self.table[start + row]
         self.receiver.run(out)

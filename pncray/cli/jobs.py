@@ -1,5 +1,6 @@
-"""pncray run, check and example."""
+"""pncray run, check, example and schema."""
 
+import json
 import shlex
 from traceback import print_exception
 from typing import Annotated
@@ -79,3 +80,10 @@ def example(name: Annotated[str | None, typer.Argument(help="The job to print.")
         print(texts[name], end="")
     else:
         raise InputError(f"no bundled job is named {name!r}; {suggest(name, texts)}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of job files, with which an editor completes and checks them."""
+    from pncray.reference.schema import job_schema
+
+    print(json.dumps(job_schema(), indent=1))

@@ -20,6 +20,7 @@ for command in (
     results.show,
     results.plot,
     jobs.example,
+    jobs.schema,
     cluster.submit,
     cluster.fetch,
     cluster.status,

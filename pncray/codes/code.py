@@ -33,15 +33,25 @@ class Dimensions(NamedTuple):
 
 
 class Code:
-    """The words x with H x = 0, for a numpy or scipy.sparse parity-check matrix H.
+    """A binary linear code: the words x with H x = 0. `make_code` builds the known families.
 
-    `punctured` lists the positions, from 0, that are not sent.
+    Parameters
+    ----------
+    matrix : array_like or scipy.sparse matrix
+        The parity-check matrix H, with a row for each check. Rows may be dependent.
+    punctured : iterable of int
+        The positions, from 0, that are not sent.
 
+    Raises
+    ------
+    InputError
+        If H is no matrix of 0 and 1, or leaves no message bit or no redundancy.
+
+    Examples
+    --------
     >>> code = Code([[1, 1, 0], [0, 1, 1], [1, 0, 1]])
     >>> code.n, code.k
     (3, 1)
-    >>> code.encode([1])
-    array([1, 1, 1], dtype=uint8)
     """
 
     def __init__(self, matrix: Any, punctured: Iterable[int] = ()) -> None:
@@ -70,18 +80,22 @@ class Code:
 
     @property
     def n(self) -> int:
+        """The matrix's columns, punctured ones included."""
         return self.matrix.n
 
     @property
     def k(self) -> int:
+        """The bits of a message."""
         return len(self.encoder.inputs)
 
     @property
     def n_sent(self) -> int:
+        """The bits that are sent."""
         return self.n - len(self.punctured)
 
     @property
     def rate(self) -> float:
+        """k over the bits that are sent."""
         return self.k / self.n_sent
 
     @property
@@ -111,22 +125,78 @@ class Code:
         return self.encode(np.eye(self.k, dtype=np.uint8))
 
     def encode(self, messages: ArrayLike) -> Bits:
-        """Codewords for messages of k bits along the last axis."""
+        """The codewords of messages.
+
+        Parameters
+        ----------
+        messages : array_like
+            With k bits along the last axis.
+
+        Returns
+        -------
+        ndarray
+            With n bits along the last axis, punctured ones included.
+
+        Raises
+        ------
+        InputError
+            For another length, or other values than 0 and 1.
+
+        Examples
+        --------
+        >>> Code([[1, 1, 0], [0, 1, 1]], punctured=[1]).encode([1])
+        array([1, 1, 1], dtype=uint8)
+        """
         bits = _bits(messages, self.k, "message")
         return self.encoder.encode(bits.reshape(-1, self.k)).reshape(*bits.shape[:-1], self.n)
 
     def transmit(self, messages: ArrayLike) -> Bits:
-        """The `n_sent` bits of each message, in the order in which they go out.
+        """The bits that are sent for messages, in the order in which they go out.
 
         A decoder takes another order, so pass their LLRs through `receive`.
+
+        Parameters
+        ----------
+        messages : array_like
+            With k bits along the last axis.
+
+        Returns
+        -------
+        ndarray
+            With `n_sent` bits along the last axis.
+
+        Raises
+        ------
+        InputError
+            For another length, or other values than 0 and 1.
+
+        Examples
+        --------
+        >>> Code([[1, 1, 0], [0, 1, 1]], punctured=[1]).transmit([1])
+        array([1, 1], dtype=uint8)
         """
         return self.encode(messages)[..., self.order]
 
     def receive(self, llr: ArrayLike) -> Floats:
-        """Undo `transmit`: from the sent bits' LLRs to the n that a decoder takes.
+        """Undo `transmit`: from the sent bits' LLRs to those that a decoder takes.
 
-        A punctured bit gets the LLR 0.
+        Parameters
+        ----------
+        llr : array_like
+            With `n_sent` values along the last axis.
 
+        Returns
+        -------
+        ndarray
+            With n values along the last axis. A punctured bit has 0.
+
+        Raises
+        ------
+        InputError
+            For another length.
+
+        Examples
+        --------
         >>> Code([[1, 1, 0], [0, 1, 1]], punctured=[1]).receive([2.5, -1])
         array([ 2.5,  0. , -1. ])
         """
@@ -147,7 +217,28 @@ class Code:
         return other
 
     def message(self, words: ArrayLike) -> Bits:
-        """The messages of words of n bits along the last axis."""
+        """Undo `encode`.
+
+        Parameters
+        ----------
+        words : array_like
+            With n bits along the last axis.
+
+        Returns
+        -------
+        ndarray
+            With k bits along the last axis.
+
+        Raises
+        ------
+        InputError
+            For another length, or other values than 0 and 1.
+
+        Examples
+        --------
+        >>> Code([[1, 1, 0], [0, 1, 1]], punctured=[1]).message([1, 1, 1])
+        array([1], dtype=uint8)
+        """
         bits = _bits(words, self.n, "word")
         return self.encoder.message(bits.reshape(-1, self.n)).reshape(*bits.shape[:-1], self.k)
 

@@ -20,7 +20,25 @@ from pncray.errors import InputError
 
 
 class DecoderSettings(Settings):
+    """The keys of a ``[decoder.*]`` table. Subclass it for a decoder of your own.
+
+    The subclass's annotated fields are its keys, and its `build` makes the `Decoder`.
+
+    Examples
+    --------
+    >>> import pncray
+    >>> class Signs(Decoder):
+    ...     def decide(self, seen):
+    ...         return seen.llr < 0
+    >>> class Uncoded(DecoderSettings):
+    ...     def build(self, code):
+    ...         return Signs(code, self)
+    >>> pncray.make_decoder(Code([[1, 1]]), Uncoded).decode([2, -1])
+    array([0, 1], dtype=uint8)
+    """
+
     algorithm: Annotated[str, Name]
+    """The decoder, or your own class as "FILE.py:Class". A label that names one selects it."""
 
     joint: ClassVar[bool] = False
     """Whether it needs y itself, and so two users, and not only the LLRs."""
@@ -36,7 +54,8 @@ class DecoderSettings(Settings):
         """Likewise for a channel."""
 
     @abstractmethod
-    def build(self, code: Code) -> "Decoder": ...
+    def build(self, code: Code) -> "Decoder":
+        """The decoder for this code. It is called once in each worker."""
 
     def point_to_point(self) -> "DecoderSettings":
         """The counterpart that a node uses on the downlink."""
@@ -98,7 +117,23 @@ def has_the_higher_metric(llr: Floats, sent: Bits, patterns: Bits) -> Array:
 
 
 class Decoder(ABC):
-    """Decides on the XOR codeword c."""
+    """Decides on the XOR codeword c. `make_decoder` builds one, and your own overrides `decide`.
+
+    Parameters
+    ----------
+    code : Code
+        The code of both users.
+    settings : DecoderSettings
+        Its keys.
+
+    Examples
+    --------
+    >>> import pncray
+    >>> decoder = pncray.make_decoder(Code([[1, 1, 0], [0, 1, 1]]), "max-metric")
+    >>> decoder.decode([[2, -1, 3], [-2, -1, 1]])
+    array([[0, 0, 0],
+           [1, 1, 1]], dtype=uint8)
+    """
 
     gives_codewords: ClassVar[bool] = False
     """Whether every decision is a codeword, so that `failures` need not look."""
@@ -109,7 +144,18 @@ class Decoder(ABC):
 
     @abstractmethod
     def decide(self, seen: Observation) -> Bits:
-        """A word of n bits for each frame."""
+        """What a subclass has to write. A frame's decision must depend on that frame alone.
+
+        Parameters
+        ----------
+        seen : Observation
+            A batch: `seen.llr` has a row of n LLRs for each frame, and `seen.received` the samples.
+
+        Returns
+        -------
+        ndarray
+            A row of n bits for each frame.
+        """
 
     def believe(self, seen: Observation) -> Floats:
         """Each position's LLR after decoding. A decoder need not have such a soft output."""
@@ -141,13 +187,35 @@ class Decoder(ABC):
     def decode(
         self, llr: ArrayLike, channel: Channel | None = None, esn0_db: float | None = None
     ) -> Bits:
-        """Decisions for LLRs, n along the last axis. A positive LLR favours 0.
+        """Decide from LLRs.
 
-        They stand in the order of `Code.encode`. For those of the bits that `Code.transmit` gives,
-        pass ``code.receive(llr)``.
+        Parameters
+        ----------
+        llr : array_like
+            In nats, with n along the last axis. A positive one favours 0. For those of the bits
+            that `Code.transmit` gives, pass ``code.receive(llr)``.
+        channel : Channel, optional
+            With `esn0_db`: where an estimate is so wrong that a simulation drops sum-product's
+            limits, this does the same.
+        esn0_db : float, optional
+            Each user's Es/N0, in dB.
 
-        Where an estimate is so wrong that a simulation drops sum-product's limits, give the channel
-        and SNR to do the same.
+        Returns
+        -------
+        ndarray
+            Bits, in the same shape.
+
+        Raises
+        ------
+        InputError
+            For another length, a NaN, or a joint decoder, which needs `decode_received`.
+
+        Examples
+        --------
+        >>> import pncray
+        >>> decoder = pncray.make_decoder(Code([[1, 1, 0], [0, 1, 1]]), "sum-product")
+        >>> decoder.decode([2, -1, 3])
+        array([0, 0, 0], dtype=uint8)
         """
         if self.joint:
             raise InputError(f"{self.name} needs the samples y, not LLRs: call decode_received")
@@ -157,9 +225,29 @@ class Decoder(ABC):
         return self._decide_all(seen).reshape(np.shape(llr))
 
     def beliefs(self, llr: ArrayLike) -> Floats:
-        """The soft output for LLRs as `decode` takes them: each position's LLR after decoding.
+        """The soft output: each position's LLR after decoding.
 
-        Belief propagation gives those of its last iteration, within its rule's limits.
+        Parameters
+        ----------
+        llr : array_like
+            As `decode` takes them.
+
+        Returns
+        -------
+        ndarray
+            In nats. BP gives those of its last iteration, within its rule's limits.
+
+        Raises
+        ------
+        InputError
+            If the decoder has no soft output.
+
+        Examples
+        --------
+        >>> import pncray
+        >>> decoder = pncray.make_decoder(Code([[1, 1, 0], [0, 1, 1]]), "min-sum")
+        >>> decoder.beliefs([2, -1, 3]).round(3).tolist()
+        [1.0, 4.0, 2.0]
         """
         seen = Arrays(self.code, self._rows(llr, float), None, None, 0)
         return (self.believe(seen) if len(seen) else seen.llr).reshape(np.shape(llr))
@@ -171,10 +259,36 @@ class Decoder(ABC):
         esn0_db: float,
         estimates: Estimates | None = None,
     ) -> Bits:
-        """Decisions for complex samples, n along the last axis. Punctured ones are ignored.
+        """Decide from samples, as a joint decoder has to.
 
-        A QPSK sample stands at both of its bits' positions: ``code.receive(y.repeat(2, axis=-1))``.
-        With fading or pilots, give the `estimates` (ĥ_a, ĥ_b), which broadcast against y.
+        Parameters
+        ----------
+        y : array_like of complex
+            With n along the last axis. Punctured ones are ignored. A QPSK sample stands at both of
+            its bits' positions: ``code.receive(y.repeat(2, axis=-1))``.
+        channel : Channel
+            The one that they came through.
+        esn0_db : float
+            Each user's Es/N0, in dB.
+        estimates : pair of array_like, optional
+            With fading or pilots: (ĥ_a, ĥ_b), which broadcast against y.
+
+        Returns
+        -------
+        ndarray
+            Bits, in the shape of y.
+
+        Raises
+        ------
+        InputError
+            For another length, or a channel that the decoder does not take.
+
+        Examples
+        --------
+        >>> import pncray
+        >>> decoder = pncray.make_decoder(Code([[1, 1, 0], [0, 1, 1]]), "ml-pnc")
+        >>> decoder.decode_received([0.1, -0.2, 1.2], Channel(), esn0_db=3)
+        array([1, 1, 1], dtype=uint8)
         """
         if self.joint and channel.users == 1:
             raise InputError(f"{self.name} decodes two users, but the channel has one")

@@ -31,6 +31,8 @@ _TINY = 2.0**-120
 
 
 class JointBp(Propagation):
+    """Belief propagation on the pairs of both users' bits, deciding on their XOR."""
+
     joint: ClassVar[bool] = True
 
     saturate: bool = True

@@ -18,6 +18,8 @@ _LEAST_SEARCHED_K, _LEAST_SEARCHED_RATE = 9, 1 / 8
 
 
 class MaxMetric(DecoderSettings):
+    """The codeword whose bits' LLRs give the highest metric: equation (4)."""
+
     def check_dimensions(self, code: Dimensions) -> None:
         check_reach(self.algorithm, code.k, 20)
 

@@ -45,14 +45,17 @@ class _OverPairs(DecoderSettings):
 
 
 class MlPnc(_OverPairs):
-    """Equations (1) and (2)."""
+    """The optimum: the likeliest XOR message, given the samples. Equations (1) and (2)."""
 
     def log_densities(self, seen: Observation) -> Floats:
         return log_density(seen.received, seen)
 
 
 class MlEdc(_OverPairs):
-    """Equations (8) to (10): the density of ỹ = z y is [p(ỹ|a,b) + p(-ỹ|a,b)]/2."""
+    """Maximum likelihood on the equivalent degraded channel.
+
+    Equations (8) to (10): the density of ỹ = z y is [p(ỹ|a,b) + p(-ỹ|a,b)]/2.
+    """
 
     def check_channel(self, channel: Channel) -> None:
         super().check_channel(channel)

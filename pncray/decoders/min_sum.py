@@ -28,16 +28,20 @@ _LEAST_RANGE, _LARGEST_STEP = 1.5, 6
 
 
 class MinSum(Propagation):
-    """A check sends max(`scale` min|L| - `offset`, 0), with the offset in nats."""
+    """BP in which a check sends max(`scale` min|L| - `offset`, 0)."""
 
     scale: Annotated[Number, Field(gt=0, le=1)] = 1.0
+    """The factor of normalised min-sum."""
     offset: Annotated[Number, Field(ge=0, le=1000)] = 0.0
+    """That of offset min-sum, in nats."""
 
     bits: Annotated[Whole, Field(ge=2, le=16)] | None = None
     """Of a message and a channel value, with its sign, for fixed point."""
     belief_bits: Annotated[Whole, Field(ge=2, le=16)] | None = None
+    """Of a belief in fixed point; by default, 2 more than `bits`."""
     step: Annotated[Number, Field(ge=1e-6, le=1000)] | None = None
-    """What an integer of 1 stands for, in nats."""
+    """What an integer of 1 stands for, in nats. By default 0.5 for 6 bits, and half that for every
+    2 more."""
 
     @model_validator(mode="before")
     @classmethod

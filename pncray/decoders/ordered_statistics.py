@@ -31,6 +31,8 @@ _TIE = 1e-12
 
 
 class Osd(DecoderSettings):
+    """Ordered-statistics decoding (OSD), of Fossorier and Lin."""
+
     order: OsdOrder = 2
     """The most errors that it looks for among the k most reliable independent bits."""
 

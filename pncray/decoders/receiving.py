@@ -37,8 +37,11 @@ class ReceiverKeys(Settings):
     """Those that any decoder's table may have."""
 
     em_rounds: Rounds = 0
+    """Rounds of expectation-maximisation (EM) that estimate the gains from pilots and data."""
     code_rounds: Rounds = 0
+    """Most further rounds with the decoder's beliefs, while its decision is no codeword."""
     blind: bool = False
+    """Take the first estimates from the data alone."""
 
     @property
     def estimator(self) -> Estimator:

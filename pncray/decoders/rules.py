@@ -3,11 +3,13 @@
 from pncray.decoders.belief.decoder import Propagation
 from pncray.decoders.belief.logarithms import InLogarithms
 from pncray.simd.elementary import exp2, log2
+from pncray.simd.evaluation import evaluate
 from pncray.simd.vector import fma, maximum, minimum, sqrt, where
 
 __all__ = [
     "InLogarithms",
     "Propagation",
+    "evaluate",
     "exp2",
     "fma",
     "log2",

@@ -26,7 +26,10 @@ _SUREST = 2.0**40
 
 
 class Scl(DecoderSettings):
+    """Successive-cancellation list decoding of a polar code, aided by its CRC."""
+
     list_size: Annotated[Whole, Field(ge=1, le=32)] = 8
+    """The paths that it keeps."""
     exact: bool = False
     """Use box-plus and the exact path metric, in place of their min-sum forms."""
 

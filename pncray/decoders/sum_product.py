@@ -45,11 +45,15 @@ def limit_fact(saturate: bool) -> str:
 
 
 class SumProduct(Propagation):
+    """Belief propagation (BP) on the XOR's log-likelihood ratios (LLRs)."""
+
     saturate: bool = True
-    """Allow the fast rule, whose messages level off near 26 nats, wherever that does no harm."""
+    """Allow the fast rule, whose messages level off near 26 nats. For rare errors, the default is
+    false."""
 
     form: Annotated[Literal["box-plus", "shifted"], Name] = "box-plus"
-    """Of the rule without limits. They round differently, and the second is faster."""
+    """Of the rule without limits. They round differently, and "shifted", the default for rare
+    errors, is faster."""
 
     def facts(self) -> Iterator[str]:
         yield from super().facts()

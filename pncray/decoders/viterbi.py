@@ -26,6 +26,8 @@ _MAX_MEMORY = 8
 
 
 class Viterbi(DecoderSettings):
+    """The codeword of the highest metric, for a convolutional code."""
+
     def check_dimensions(self, code: Dimensions) -> None:
         if issubclass(code.kind, TailBitingCode):
             check_trellis(code)

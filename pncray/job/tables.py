@@ -79,9 +79,10 @@ def stored_family(table: Mapping[str, Any]) -> Family:
 
 
 class WithRiceFactor(Settings):
-    """`rice_k_db` is another way to give `rice_k`."""
+    """A table that may have Rice fading."""
 
     rice_k_db: Snr | None = Field(default=None, exclude=True)
+    """Another way to give `rice_k`, in dB."""
 
     @model_validator(mode="before")
     @classmethod
@@ -96,18 +97,32 @@ class WithRiceFactor(Settings):
 
 
 class ChannelTable(WithRiceFactor):
+    """The link to the relay."""
+
     model: Model = "pnc"
+    """Two users at once, or one alone. A label that is a model's name selects it."""
     h_a: Gain = 1 + 0j
+    """A's complex gain, such as "0.8@30" or "0.7+0.4j"."""
     h_b: Gain = 1 + 0j
+    """B's complex gain."""
     modulation: Modulation = "bpsk"
+    """That of both users."""
     fading: Fading = "none"
+    """The law of the gains, which are new in each block."""
     rice_k: Number | None = None
+    """Rice fading's K: the fixed path's power over the scattered power, as a plain ratio."""
     blocks: Whole = 1
+    """Independent fades in a frame, each with its pilots."""
     pilots: Whole = 0
+    """Known symbols in each block; even for two users. With 0, the relay is told the gains."""
     delay: Number = 0.0
+    """B is late by this fraction of a symbol, which the relay knows."""
     cfo_a: Number = 0.0
+    """A's carrier frequency offset, in turns a symbol."""
     cfo_b: Number = 0.0
+    """B's carrier frequency offset, in turns a symbol."""
     cfo_known: bool = False
+    """Whether the relay knows the offsets. It never estimates them."""
 
     @model_serializer(mode="wrap")
     def _without_unused_timing(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
@@ -156,16 +171,23 @@ class JobTable(Settings):
     """The keys that every job has."""
 
     kind: Annotated[str, Name] = "simulation"
+    """What the job does."""
 
 
 class SnrTable(JobTable):
     """Those of a job that runs over SNRs."""
 
     ebn0_db: Snrs | None = None
+    """Each user's Eb/N0, in dB. Give this or `esn0_db`."""
     esn0_db: Snrs | None = None
+    """Each user's Es/N0, in dB."""
     epsilon: EstimationErrors = Field(default=[(0j, 0j)])
+    """Errors ε of the relay's estimates of the gains: each is one complex number for both users, a
+    pair [ε_a, ε_b], or a plane ``{ re = RANGE, im = RANGE }``."""
     bounds: Annotated[list[str], BeforeValidator(_bound_names)] = Field(default=["rcb"])
+    """The bounds to compute; ``[]`` for none."""
     channel: Labelled = Field(default={"aligned": {}})
+    """A table for each channel, under its label."""
 
     @model_validator(mode="after")
     def _has_one_snr(self) -> Self:

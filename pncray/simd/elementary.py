@@ -21,7 +21,23 @@ _ROOT_HALF = 0x3F3504F3
 
 
 def exp2(x: Value) -> Value:
-    """For x from -125 to 125."""
+    """2^x, by a polynomial, which rounds alike on every CPU.
+
+    Parameters
+    ----------
+    x : Value
+        From -125 to 125.
+
+    Returns
+    -------
+    Value
+
+    Examples
+    --------
+    >>> from pncray.decoders.rules import evaluate
+    >>> evaluate(exp2, [-1, 0.5]).round(4)
+    array([0.5   , 1.4142], dtype=float32)
+    """
     shifted = x + _ROUNDER  # Its low bits now hold the integer nearest to x.
     fraction = x - (shifted - _ROUNDER)
     return (_polynomial(fraction, _EXP2).bits + (shifted.bits << 23)).floats
@@ -33,7 +49,24 @@ def one_plus_exp2(x: Value) -> Value:
 
 
 def log2(x: Value, power: int = 0) -> Value:
-    """Of x 2^power, for a positive, normal x."""
+    """log2(x 2^power), by a polynomial, which rounds alike on every CPU.
+
+    Parameters
+    ----------
+    x : Value
+        Positive, and at least 2^-126.
+    power : int
+
+    Returns
+    -------
+    Value
+
+    Examples
+    --------
+    >>> from pncray.decoders.rules import evaluate
+    >>> evaluate(log2, [8, 10]).round(4)
+    array([3.    , 3.3219], dtype=float32)
+    """
     shifted = x.bits + ((power << 23) - _ROOT_HALF)
     excess = ((shifted & 0x7FFFFF) + _ROOT_HALF).floats - 1.0
     return fma(excess, _polynomial(excess, _LOG2), shifted.signed_shift(23).rounded())

@@ -145,3 +145,8 @@ def scalar(value: Any) -> Value:
     if value.type == ir.DoubleType():
         return Value(builder.get().fptrunc(value, FLOAT))
     return Value(builder.get().zext(value, INDEX) if isinstance(value.type, ir.IntType) else value)
+
+
+def lane_block(first: Value) -> Value:
+    """In an array with a frame in each lane: which vector's frames begin with this one."""
+    return first >> (lane_count().bit_length() - 1)

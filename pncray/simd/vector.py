@@ -168,6 +168,24 @@ def unpacked(bits: Value) -> Value:
 
 
 def where(condition: Value, chosen: Operand, otherwise: Operand) -> Value:
+    """`chosen` in the lanes where the condition holds, and `otherwise` in the rest.
+
+    Parameters
+    ----------
+    condition : Value
+        From a comparison.
+    chosen, otherwise : Value or number
+
+    Returns
+    -------
+    Value
+
+    Examples
+    --------
+    >>> from pncray.decoders.rules import evaluate
+    >>> evaluate(lambda x: where(x < 0.0, -1.0, x), [-5, 3])
+    array([-1.,  3.], dtype=float32)
+    """
     if not any(isinstance(value, Value) and value.size for value in (chosen, otherwise)):
         chosen = full(chosen)
     first, second = _alike(chosen, otherwise)
@@ -186,19 +204,85 @@ def blended(condition: Value, chosen: Value, otherwise: Value) -> Value:
 
 
 def minimum(value: Value, other: Operand) -> Value:
+    """The smaller one, in each lane.
+
+    Parameters
+    ----------
+    value : Value
+    other : Value or number
+
+    Returns
+    -------
+    Value
+
+    Examples
+    --------
+    >>> from pncray.decoders.rules import evaluate
+    >>> evaluate(minimum, [1, 5], 3)
+    array([1., 3.], dtype=float32)
+    """
     return where(value < other, value, other)
 
 
 def maximum(value: Value, other: Operand) -> Value:
+    """The larger one, in each lane.
+
+    Parameters
+    ----------
+    value : Value
+    other : Value or number
+
+    Returns
+    -------
+    Value
+
+    Examples
+    --------
+    >>> from pncray.decoders.rules import evaluate
+    >>> evaluate(maximum, [1, 5], 3)
+    array([3., 5.], dtype=float32)
+    """
     return where(value > other, value, other)
 
 
 def fma(x: Operand, y: Operand, z: Operand) -> Value:
-    """x y + z, rounded once."""
+    """x y + z, rounded once.
+
+    Parameters
+    ----------
+    x, y, z : Value or number
+
+    Returns
+    -------
+    Value
+
+    Examples
+    --------
+    >>> from pncray.decoders.rules import evaluate
+    >>> evaluate(fma, [2, 3], 10, 1)
+    array([21., 31.], dtype=float32)
+    """
     return _intrinsic("fma", x, y, z)
 
 
 def sqrt(x: Value) -> Value:
+    """The square root.
+
+    Parameters
+    ----------
+    x : Value
+        At least 0.
+
+    Returns
+    -------
+    Value
+
+    Examples
+    --------
+    >>> from pncray.decoders.rules import evaluate
+    >>> evaluate(sqrt, [4, 9])
+    array([2., 3.], dtype=float32)
+    """
     return _intrinsic("sqrt", x)
 
 

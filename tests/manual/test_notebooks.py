@@ -31,18 +31,22 @@ SMALLER = {
 }
 
 
+def shows_a_figure(cell):
+    return any("image/png" in output.get("data", {}) for output in cell.outputs)
+
+
 @pytest.mark.sweep
 @pytest.mark.parametrize("path", sorted((ROOT / "analysis").glob("*.ipynb")), ids=lambda p: p.stem)
 def test_a_notebook_ends_in_a_figure_and_a_finding(path, tmp_path):
     for job, changes in SMALLER[path.stem].items():
         run_plain(tomllib.loads(bundled_jobs()[job].read_text()) | changes, tmp_path / f"{job}.nc")
     notebook = nbformat.read(path, 4)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
+    assert shows_a_figure(notebook.cells[-2]), "run: make notebooks"
     inline = nbformat.v4.new_code_cell("%matplotlib inline")
     notebook.cells.insert(0, inline)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     *_, figure, finding = notebook.cells
-    assert any("image/png" in output.get("data", {}) for output in figure.outputs)
+    assert shows_a_figure(figure)
     assert finding.source.startswith("**Finding.**")
 
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 from pncray.channel.randomness.codewords import Codewords
 from pncray.channel.randomness.streams import Stream
 from pncray.simd.gaussians import gaussians
-from pncray.simd.jit import lane_count
-from pncray.simd.memory import Buffer
+from pncray.simd.memory import Buffer, lane_block
 from pncray.simd.tracing import Traced, index, loop
 from pncray.simd.vector import Value, full, lane_numbers
 
@@ -71,7 +70,7 @@ class GivenDraws(NamedTuple):
         return (self.packed(position >> 5, first) & full(1 << (position & 31))).differs(0)
 
     def packed(self, row: Value, first: Value) -> Value:
-        word: Value = self.words[_block(first) * self.word_rows + row]
+        word: Value = self.words[lane_block(first) * self.word_rows + row]
         return word
 
     def a(self, position: Value, first: Value) -> Value:
@@ -79,15 +78,11 @@ class GivenDraws(NamedTuple):
 
     def noise(self, first: Value, row: Value, parts: Value, out: Buffer) -> None:
         for i in loop(parts * 32):
-            out[i] = self.values[_block(first) * self.value_rows + row * 64 + i]
+            out[i] = self.values[lane_block(first) * self.value_rows + row * 64 + i]
 
     def for_gains(self, first: Value, group: Value) -> list[Value]:
-        start = _block(first) * self.value_rows + self.gains_row + group * 4
+        start = lane_block(first) * self.value_rows + self.gains_row + group * 4
         return [self.values[start + i] for i in range(4)]
 
 
 Draws = PhiloxDraws | GivenDraws
-
-
-def _block(first: Value) -> Value:
-    return first >> (lane_count().bit_length() - 1)

@@ -40,6 +40,7 @@ def _positions(value: Any) -> list[Any]:
 
 class CodeSettings(Settings):
     punctured: Annotated[list[Whole], BeforeValidator(_positions)] | None = None
+    """Places, from 0, of the bits that are left out of what would otherwise be sent."""
 
     list_keys: ClassVar[dict[str, int]] = {"punctured": 1}
     """How deep the lists are that a key takes as one value. A deeper one is a sweep."""
@@ -76,6 +77,7 @@ class Family(CodeSettings):
     """Its `punctured` are places in what the family would otherwise send."""
 
     family: Annotated[str, Name]
+    """The code's family. A label that is a family's name selects it."""
 
     usual_decoder: ClassVar[str | None] = None
     """For a job that names none, where that is not belief propagation."""
@@ -114,7 +116,9 @@ class Family(CodeSettings):
 
 class SizedFamily(Family):
     n: Length
+    """The bits that are sent."""
     k: Length
+    """The user's bits. A CRC is not among them."""
 
     @property
     def unpunctured(self) -> Dimensions:

@@ -162,17 +162,20 @@ def _pattern(value: Any) -> list[Any]:
 
 
 class Convolutional(Family):
-    """`generators` are octal, as in MATLAB's poly2trellis: the top bit taps the newest input."""
+    """A feed-forward convolutional code, terminated or tail-biting."""
 
     generators: Annotated[
         list[Annotated[str, BeforeValidator(_octal)]],
         BeforeValidator(_not_binary),
         Field(min_length=2, max_length=8),
     ]
+    """Octal, as in MATLAB's poly2trellis: the top bit taps the newest input."""
     k: Length
+    """The user's bits. A tail comes on top."""
     tail_biting: bool = False
+    """Start in the final state, and send no tail."""
     puncturing: Annotated[list[list[int]], BeforeValidator(_pattern)] | None = None
-    """It repeats through the frame and its tail."""
+    """A pattern with 1 for a sent bit, which repeats through the frame and its tail."""
 
     list_keys = Family.list_keys | {"generators": 1, "puncturing": 2}
 

@@ -19,8 +19,11 @@ _GOLAY_GENERATOR = 0b110001110101
 
 class _Cyclic(Family):
     n: Length
+    """The length. An even one gives the extended code."""
     k: Length | None = None
+    """The user's bits. It may be left out where n fixes it."""
     extended: bool | None = None
+    """Whether it has an overall parity bit. That follows from n."""
 
     def _generators(self, length: int) -> dict[int, int]:
         """The generator polynomial for each k that the family has at this odd length."""
@@ -66,6 +69,8 @@ class _Cyclic(Family):
 
 
 class Golay(_Cyclic):
+    """The Golay code (23, 12), or its extension."""
+
     n: Length = 23
 
     @model_validator(mode="before")
@@ -80,7 +85,7 @@ class Golay(_Cyclic):
 
 
 class Bch(_Cyclic):
-    """Primitive and narrow-sense."""
+    """A primitive, narrow-sense BCH code."""
 
     def _generators(self, length: int) -> dict[int, int]:
         degree = length.bit_length()
@@ -107,6 +112,8 @@ class Bch(_Cyclic):
 
 
 class Hamming(Bch):
+    """A Hamming code."""
+
     def _generators(self, length: int) -> dict[int, int]:
         k, generator = max(super()._generators(length).items())
         return {k: generator}

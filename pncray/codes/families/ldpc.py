@@ -36,13 +36,12 @@ def _check_degree(degree: int, checks: int) -> None:
 
 
 class Ira(Ldpc):
-    """Irregular repeat-accumulate: k information bits, then a staircase of parity bits.
-
-    `degree` is that of every information bit, or a table from degree to their fraction.
-    """
+    """Irregular repeat-accumulate: k information bits, then a staircase of parity bits."""
 
     degree: dict[Length, Annotated[Number, Field(gt=0)]] = Field(default={4: 1.0})
+    """Of every information bit; or their fractions by degree, as ``{ 3 = 0.7, 8 = 0.3 }``."""
     seed: Seed = 1
+    """Of the graph's growth."""
 
     @field_validator("degree", mode="before")
     @classmethod
@@ -93,7 +92,9 @@ class Regular(Ldpc):
     """
 
     degree: Length = 3
+    """The checks that each bit is in."""
     seed: Seed = 1
+    """Of the graph's growth."""
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

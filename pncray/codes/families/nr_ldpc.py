@@ -23,7 +23,7 @@ _MOST_REPETITIONS = 16
 
 
 class NrLdpc(Ldpc):
-    """Redundancy version 0, without CRC, interleaver or scrambling."""
+    """5G's LDPC code (3GPP TS 38.212): redundancy version 0, without CRC or interleaver."""
 
     @property
     def is_just_a_matrix(self) -> bool:

@@ -22,6 +22,8 @@ _PARITY_BITS, _PARITY_PERIOD = 3, 5
 
 
 class NrPolar(SizedFamily):
+    """5G's uplink polar code (3GPP TS 38.212), with its CRC, rate matching and interleaver."""
+
     usual_decoder = "scl"
 
     @property

@@ -23,17 +23,24 @@ _POSITIONS_SHOWN = 12
 
 
 class Polar(SizedFamily):
-    """`frozen` lists the bits of u that are 0; by default, the least reliable in 5G's order.
+    """A polar code, x = u F^⊗m, with or without a CRC.
 
-    A mask, an order or a file becomes such a list, so that a stored job needs no file.
+    A mask, an order or a file in `frozen` becomes a list, so that a stored job needs no file.
     """
 
     crc: str = "none"
+    """A length (6, 8, 11, 16, 24 or 32), "24a", "24b", or a polynomial such as "0xE21"."""
     crc_bits: Annotated[Whole, Field(ge=0)] | None = None
+    """The CRC's length. With it, `crc` may leave out its leading term."""
     frozen: list[Whole] | None = None
+    """The bits of u that are 0: positions, a mask, a reliability order, or a file with one. By
+    default, the least reliable in 5G's order."""
     first_index: FirstIndex | None = None
+    """Whether `frozen` counts from 0 or 1."""
     bit_reversed: bool | None = None
+    """Whether `frozen` is in bit-reversed order."""
     inverted: bool | None = None
+    """Whether `frozen` has the unfrozen positions."""
 
     usual_decoder = "scl"
     list_keys = SizedFamily.list_keys | {"frozen": 1}

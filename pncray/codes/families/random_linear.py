@@ -27,11 +27,13 @@ def is_ensemble(code: Code | Dimensions) -> bool:
 
 
 class RandomLinear(SizedFamily):
-    """H = [P | I] with fair bits in P; with `ensemble`, a uniformly drawn code in every frame."""
+    """A random linear code: H = [P | I], with fair bits in P."""
 
     n: Annotated[Length, Field(le=2048)]
     seed: Seed = 1
+    """Of P."""
     ensemble: bool = False
+    """Draw another code in every frame, uniformly."""
 
     @property
     def is_just_a_matrix(self) -> bool:

@@ -30,7 +30,7 @@ class _Tabled(Ldpc):
 
 
 class Wifi(_Tabled):
-    """IEEE 802.11n."""
+    """The LDPC codes of IEEE 802.11n."""
 
     table = "wifi"
 

@@ -18,8 +18,11 @@ from pncray.common.settings import Name
 
 class _Given(CodeSettings):
     generator: bool | None = None
+    """Whether the matrix is G, and not H."""
     transposed: bool | None = None
+    """Whether its rows are the bits."""
     z: Length | None = None
+    """The size of a base matrix's circulants."""
 
     @property
     def _reading(self) -> Reading:
@@ -32,11 +35,18 @@ class _Given(CodeSettings):
 
 
 class FromFile(_Given):
+    """Your own matrix. Its other keys settle what the file leaves open."""
+
     file: Path
+    """A matrix file or a result, relative to the job file."""
     format: Annotated[str, Name] | None = None
+    """The file's format, if its content does not tell."""
     n: Length | None = None
+    """The length, where the file does not have it."""
     first_index: FirstIndex | None = None
+    """Whether its indices start at 0 or 1."""
     header: bool | None = None
+    """Whether a file of indices begins with a line of sizes."""
 
     @field_validator("file")
     @classmethod

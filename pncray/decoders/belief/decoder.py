@@ -32,14 +32,41 @@ _LAYERED_SCREEN_ITERATIONS = 10
 
 
 class Propagation(DecoderSettings):
+    """The keys that all belief propagation has. Subclass it for a check-node rule of your own.
+
+    Parameters
+    ----------
+    schedule : {"flooding", "layered"}
+        The order of the checks' updates.
+    iterations : int
+        The most.
+    osd_order : int, optional
+        Of ordered-statistics decoding, for the frames that do not converge.
+
+    Examples
+    --------
+    >>> import pncray
+    >>> from pncray.decoders.rules import InLogarithms, minimum
+    >>> class Smaller(InLogarithms):
+    ...     def magnitude(self, x, y):
+    ...         return minimum(x, y)
+    >>> class MyMinSum(Propagation):
+    ...     def rule(self, code, wrong_llr):
+    ...         return Smaller()
+    >>> pncray.make_decoder(Code([[1, 1, 1]]), MyMinSum, iterations=5).decode([2, -1, 3])
+    array([0, 0, 0], dtype=uint8)
+    """
+
     schedule: Annotated[Literal["flooding", "layered"], Name] = "flooding"
+    """Update all checks at once, or one after another in the matrix's row order."""
     iterations: Annotated[Whole, Field(ge=1, le=1_000_000)] = 50
+    """The most. It stops at the first whose decision satisfies every check."""
     osd_order: OsdOrder | None = None
-    """A frame that has not converged goes on to ordered statistics, from the channel's LLRs."""
+    """A frame that has not converged goes on to OSD of this order, from the channel's LLRs."""
 
     @abstractmethod
     def rule(self, code: Code, wrong_llr: float) -> Rule:
-        """`wrong_llr` is how large an LLR of the wrong sign may be."""
+        """The rule for this code. `wrong_llr` is how large an LLR of the wrong sign may be."""
 
     @property
     def lane_type(self) -> type:

@@ -11,9 +11,28 @@ from pncray.simd.vector import Value, fma, full, maximum, minimum
 
 
 class InLogarithms(NamedTuple):
-    """A summary is |L|, and a number with the sign of L.
+    """A check-node rule on LLRs, in bits. A subclass writes `magnitude`.
 
-    A message of magnitude m is sent as max(`scale` m - `offset`, 0), in bits.
+    A message of magnitude m is sent as max(`scale` m - `offset`, 0).
+
+    Parameters
+    ----------
+    scale : float
+        The factor of a normalised rule.
+    offset : float
+        In bits.
+
+    Examples
+    --------
+    Sum-product, by the Jacobian logarithm. `Propagation` shows how to run a rule.
+
+    >>> from pncray.decoders.rules import evaluate, exp2, log2
+    >>> class BoxPlus(InLogarithms):
+    ...     def magnitude(self, x, y):
+    ...         far, near = (exp2(-minimum(z, 100.0)) + 1.0 for z in (x + y, abs(x - y)))
+    ...         return minimum(x, y) + log2(far / near)
+    >>> evaluate(BoxPlus().magnitude, 1, [1, 50]).round(3)
+    array([0.322, 1.   ], dtype=float32)
     """
 
     scale: Traced = 1.0
@@ -47,6 +66,7 @@ class InLogarithms(NamedTuple):
         return belief - stored
 
     def summary(self, extrinsic: Value) -> Summary:
+        # |L|, and a number with the sign of L.
         return abs(extrinsic), extrinsic
 
     def nothing(self) -> Summary:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pncray.channel.frames import Frames
-from pncray.common.arrays import Floats
+from pncray.common.arrays import Floats, portable
 from pncray.common.units import Forecast, PointProgress, Unit
 from pncray.decoders.receiving import Receiving
 from pncray.studies.error_rates.job import Simulation
@@ -44,7 +44,7 @@ def mean_squared_error(at: Point) -> float:
                 np.minimum(_squares(x - true), _squares(x + true)) for x in (found, found[::-1])
             )
             errors = np.min([each.mean(axis=0) for each in unsigned], axis=0)
-    return float(f"{errors.mean():.6g}")
+    return portable(errors.mean())
 
 
 def _squares(values: Any) -> Floats:

@@ -21,11 +21,16 @@ from pncray.job.tables import (
 
 
 class Stop(Settings):
+    """When a point ends. With a downlink, its errors are those of the exchange."""
+
     errors: PositiveWhole = 100
+    """It ends at the frame that holds this block error."""
     min_frames: Annotated[Whole, Field(ge=0, le=2**62)] = 0
-    """A point goes on to here, or to `max_frames`, even when it has its errors."""
+    """But not before this frame, which smooths a curve where errors are cheap."""
     max_frames: PositiveWhole = 10**9
+    """It ends here at the latest."""
     min_bler: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    """Once a point ends under this rate, its curve's higher SNRs are skipped."""
 
     def warnings(self) -> Iterator[str]:
         """Of the limits that can never be met."""
@@ -40,19 +45,24 @@ class Stop(Settings):
 
 
 class Downlink(WithRiceFactor):
-    """The broadcast's SNR is fixed, or so many dB above the uplink's.
-
-    Its other keys are the uplink's, unless they are given.
-    """
+    """The relay's broadcast. Give one of its three SNRs. Its other keys default to the uplink's."""
 
     ebn0_db: Snr | None = None
+    """A fixed Eb/N0, in dB."""
     esn0_db: Snr | None = None
+    """A fixed Es/N0, in dB."""
     offset_db: Snr | None = None
+    """So many dB above the uplink's SNR."""
     modulation: Modulation | None = None
+    """As for a channel."""
     fading: Fading | None = None
+    """As for a channel."""
     rice_k: Number | None = None
+    """As for a channel."""
     blocks: Whole | None = None
+    """As for a channel."""
     pilots: Whole | None = None
+    """As for a channel."""
 
     @model_validator(mode="after")
     def _has_one_snr(self) -> Self:
@@ -69,9 +79,17 @@ class Downlink(WithRiceFactor):
 
 
 class SimulationTable(SnrTable):
+    """Measures error rates, for every combination of code, decoder, channel, ε and SNR."""
+
     method: Annotated[str, Name, Field(exclude=True)] = "counting"
+    """Count every point, or estimate those whose errors are rare."""
     seed: Seed = 1
+    """Of the frames. A code has a seed of its own."""
     code: Labelled
+    """A table for each code, under its label."""
     decoder: Labelled = Field(default={"bp": {}})
+    """A table for each decoder. Without any, polar codes get `scl`, and others `sum-product`."""
     stop: Stop = Field(default_factory=Stop)
+    """When a point ends."""
     downlink: Downlink | None = None
+    """With it, the whole exchange is simulated."""

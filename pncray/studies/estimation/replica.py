@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pncray.common.arrays import portable
 from pncray.studies.estimation.codeword_floor import codeword_floor
 from pncray.studies.estimation.importance_sampling import ImportanceSampler
 from pncray.studies.estimation.pattern_library import PatternLibrary
@@ -65,24 +66,19 @@ def replica(space: SampleSpace, searches: Sequence[Patterns], index: int, effort
         kept = [(as_text(words), as_text(values)) for words, values in zip(*some, strict=True)]
     floor = codeword_floor(space) if is_first and has_patterns(space.point) else 0
     return Replica(
-        by_sampling=_rounded(sampled.weights.sum()),
-        by_splitting=_rounded(weights.sum()),
-        variance=_rounded(np.square(independent).sum()),
-        unseen=_rounded(sampled.unseen),
+        by_sampling=portable(sampled.weights.sum()),
+        by_splitting=portable(weights.sum()),
+        variance=portable(np.square(independent).sum()),
+        unseen=portable(sampled.unseen),
         decodes=space.decodes,
         seconds=time.thread_time() - began,
         shapes=shapes,
         kept=kept,
-        largest=_rounded(independent.max(initial=0)),
-        edge=_rounded(sampled.edge),
-        floor=_rounded(floor),
-        splitting_variance=_rounded(np.square(by_ancestor / (rate or 1)).sum()),
+        largest=portable(independent.max(initial=0)),
+        edge=portable(sampled.edge),
+        floor=portable(floor),
+        splitting_variance=portable(np.square(by_ancestor / (rate or 1)).sum()),
     )
-
-
-def _rounded(number: float) -> float:
-    """Hides the last digits, in which processors' exp and log differ."""
-    return float(f"{number:.6g}")
 
 
 def _split(space: SampleSpace, chains: float, moves: int) -> Particles:

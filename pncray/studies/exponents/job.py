@@ -21,8 +21,12 @@ from pncray.job.tables import Axis, SnrTable, within
 
 
 class ExponentsTable(SnrTable):
+    """Computes error exponents and bounds, on a grid of channel, ε, rate and SNR."""
+
     rate: Annotated[list[float], Axis, within(1e-9, 1 - 1e-9, "between 0 and 1")]
+    """Code rates, in bits for each code bit."""
     n: Annotated[list[int], Axis, within(1, 1e9, "a length from 1 to 1e9")] | None = None
+    """Block lengths. With them, the result has the bounds."""
 
     @model_validator(mode="after")
     def _bounds_have_a_length(self) -> Self:

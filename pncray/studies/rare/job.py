@@ -23,9 +23,12 @@ _FINEST = 1e-3
 
 
 class RareStop(Stop):
+    """When a point ends, counted or estimated."""
+
     max_frames: PositiveWhole = 10**8
-    """It caps an estimated point's decodes too."""
+    """The most frames of a counted point, and decodes of an estimated one."""
     precision: Annotated[Number, Field(gt=0, le=1)] = 0.25
+    """An estimate ends when half its 95% interval is this share of it."""
 
     def warnings(self) -> Iterator[str]:
         """N frames give about 2/√N at best."""
@@ -38,6 +41,8 @@ class RareStop(Stop):
 
 
 class RareTable(SimulationTable):
+    """A simulation that estimates the rates which are too low to count."""
+
     method: Annotated[str, Name] = "rare"
     stop: RareStop = Field(default_factory=RareStop)
 

@@ -10,6 +10,7 @@ from pncray.codes.encoder import Encoder
 from pncray.codes.lee_brickell import glimpsed_spectrum
 from pncray.codes.quasi_cyclic import QuasiCyclic
 from pncray.common.arrays import Bits, Floats
+from pncray.studies.search.cycle_cost import cycle_cost
 
 
 class Candidate(Code):
@@ -22,6 +23,14 @@ class Candidate(Code):
     def k(self) -> int:
         """If its checks are independent."""
         return self.n - self.matrix.m
+
+    @cached_property
+    def protograph(self) -> list[tuple[int, int]]:
+        return [circulant[:2] for circulant in self.design.circulants]
+
+    @cached_property
+    def cycle_cost(self) -> float:
+        return cycle_cost(self.design)
 
     @cached_property
     def encoder(self) -> Encoder:  # type: ignore[override]

@@ -25,8 +25,7 @@ from pncray.channel.source import Source
 from pncray.codes.code import Code
 from pncray.common.arrays import Array, Bits, Floats, Integers
 from pncray.common.constants import LN2
-from pncray.simd.jit import lane_count
-from pncray.simd.memory import Buffer
+from pncray.simd.memory import Buffer, lane_block
 from pncray.simd.tracing import Traced, loop
 from pncray.simd.vector import Value, full
 
@@ -122,7 +121,7 @@ class _PoolFeed(NamedTuple):
     punctured: Traced
 
     def fill(self, reader: Reader, first: Value, out: Buffer, truth: Buffer) -> None:
-        start = (first >> (lane_count().bit_length() - 1)) * self.places.length
+        start = lane_block(first) * self.places.length
         for i in loop(self.places.length):
             out[self.places[i]] = reader.read(Ratio(self.table[start + i]))
         for i in loop(self.punctured.length):

@@ -43,20 +43,33 @@ _LEAST_USEFUL_BUDGET = 5e6
 
 
 class SearchStop(Settings):
+    """A search's budget."""
+
     max_frames: PositiveWhole = 10**8
     """The decodes that the search spends, before its finalists are measured."""
 
 
 class SearchTable(JobTable):
+    """Finds the LDPC code that reaches a block error rate at the least Eb/N0."""
+
     n: Annotated[Whole, Field(ge=32, le=1024)]
+    """The bits that are sent."""
     k: PositiveWhole
+    """The user's bits, for a rate from 1/5 to 9/10."""
     target_bler: Annotated[Number, Field(ge=1e-12, le=0.1)] = 1e-4
+    """The block error rate to reach."""
     seed: Seed = 1
+    """Of the search."""
     epsilon: EstimationErrors = Field(default=[(0j, 0j)])
+    """One error of the relay's estimates, or a pair [ε_a, ε_b]."""
     channel: Labelled = Field(default={"aligned": {}})
+    """One channel's table, under a label."""
     decoder: Labelled = Field(default={"bp": {}})
+    """One table, for belief propagation on the LLRs."""
     code: Labelled = Field(default={})
+    """Rivals, which are measured beside the finalists and may be starting points."""
     stop: SearchStop = Field(default_factory=SearchStop)
+    """The budget."""
 
     @model_validator(mode="after")
     def _has_a_rate_within_reach(self) -> Self:

@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 
 from pncray.codes.quasi_cyclic import Circulant, QuasiCyclic
-from pncray.common.arrays import Floats
+from pncray.studies.search.cycle_cost import costs_of_shifts
 
 Place = tuple[int, int]
 """A block's row and column."""
@@ -17,6 +17,8 @@ _FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 2, 9, 64
 _MOST_PUNCTURED = 0.55
 """Over the smaller of k and n - k."""
 _ANOTHER_MOVE = 0.35
+_SHIFTS_TRIED, _MOST_SHIFTS = 0.6, 24
+_MOST_RESHIFTED = 5
 _DOUBLED_ODDS = 1
 """A random code takes a block's second circulant as if its row had so many more."""
 
@@ -64,13 +66,14 @@ def lifting_sizes(n: int, k: int) -> list[int]:
 
 
 def mutated(code: QuasiCyclic, random: Random) -> QuasiCyclic:
-    """A circulant gets another shift, moves along its row or its column, comes, or goes."""
+    """Circulants get other shifts, or one moves along its row or its column, comes, or goes."""
     rows, columns = code.shape
     row, column, _ = old = random.choice(code.circulants)
     other_row, other_column, _ = other = random.choice(code.circulants)
+    several = random.sample(code.circulants, random.randint(2, _MOST_RESHIFTED))
     moves: list[tuple[list[Circulant], list[Place]]] = [
         ([old], [(row, column)]),
-        ([old], [(row, column)]),
+        (several, [circulant[:2] for circulant in several]),
         ([old], [(random.randrange(rows), column)]),
         ([old], [(row, random.randrange(columns))]),
         ([old, other], [(row, other_column), (other_row, column)]),
@@ -113,21 +116,9 @@ def _room(code: QuasiCyclic) -> int:
 
 
 def _with(code: QuasiCyclic, place: Place, random: Random) -> QuasiCyclic:
-    """The new circulant takes the shift that closes the fewest short cycles, of a few at random."""
+    """The new circulant takes the shift whose cycles cost the least, of some at random."""
     taken = [shift % 2 for *other, shift in code.circulants if tuple(other) == place]
     free = [shift for shift in range(code.z) if shift % 2 not in taken]
-    shifts = random.sample(free, min(len(free), 4))
-    shift = min(shifts, key=_cycle_costs(code, place).__getitem__)
+    shifts = random.sample(free, min(math.ceil(len(free) * _SHIFTS_TRIED), _MOST_SHIFTS))
+    shift = shifts[costs_of_shifts(code, *place, shifts).argmin()]
     return code._replace(circulants=tuple(sorted([*code.circulants, (*place, shift)])))
-
-
-def _cycle_costs(code: QuasiCyclic, place: Place) -> Floats:
-    """By shift: the walks of 3 and 5 edges that it would close. Bits of low degree count more."""
-    (rows, columns), z = code.entries, code.z
-    m, n = (size * z for size in code.shape)
-    weakness = 1 / np.maximum(np.bincount(columns, minlength=n), 1) ** 2
-    walks, costs = np.bincount(rows, columns == place[1] * z, m), np.zeros(z)
-    for weight in (30, 1):
-        walks = np.bincount(rows, (np.bincount(columns, walks[rows], n) * weakness)[columns], m)
-        costs += weight * walks[place[0] * z + -np.arange(z) % z]
-    return costs

@@ -5,7 +5,7 @@ light codewords show whether a floor comes first.
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from random import Random
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from pncray.bounds.llr_distribution import log_sum
 from pncray.bounds.qpsk import symbol_nodes
 from pncray.channel.model import Channel
-from pncray.common.arrays import Floats
+from pncray.common.arrays import Floats, portable
 from pncray.decoders.base import DecoderSettings
 from pncray.studies.search.candidate import Candidate
 from pncray.studies.search.crossing import EASY
@@ -24,6 +24,8 @@ _TILT = 0.62
 """The pool is as severe as plain frames so far toward `easy_db`. About 3% of it then fail."""
 _LARGEST_WEIGHT = 20
 """Over that of a typical failure. Cutting weights off there costs a little bias, and much noise."""
+_FLOOR_SHARE = 0.3
+"""Of the union bound. Where the frames reach the target, they count the rest."""
 _FIRST_FRAMES, _DEVIATIONS = 512, 0.8
 _SUMS, _SUMS_IF_DEEP = 1e6, 3e6
 
@@ -68,14 +70,15 @@ class Screen:
             None if channel.is_random else _pairwise(channel, n, level.target_db) / target
         )
         self.decodes = 0
+        self.floor_weight = 1 if self._is_deep else 1 / _FLOOR_SHARE
+        """The whole score's rise with `floor`."""
 
     def floor(self, code: Candidate) -> float:
         """The light codewords' part of the score."""
         if self._pairwise is None:
             return 0.0
         spectrum = code.spectrum(_SUMS_IF_DEEP if self._is_deep else _SUMS)
-        share = 1 if self._is_deep else 0.3  # The frames count them too, but for the cut.
-        return _rounded(share * (spectrum * self._pairwise).sum())
+        return _rounded((spectrum * self._pairwise).sum() / self.floor_weight)
 
     def waterfall(
         self, code: Candidate, frames: int, random: Random, rival: float = math.inf
@@ -102,11 +105,7 @@ class Screen:
         return _rounded((total / done) ** (self._level.target_slope / self._level.slope))
 
 
-def _rounded(number: float) -> float:
-    """Hides the last digits, in which processors' exp and log differ."""
-    return float(f"{number:.5g}")
-
-
+_rounded = partial(portable, digits=5)
 _pool = lru_cache(maxsize=2)(HardFrames.of)
 
 

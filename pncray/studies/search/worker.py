@@ -20,7 +20,7 @@ _FRAMES = 130_000
 """Of a climb of size 1, where n is 128."""
 _LEAST_SCORE = 0.15
 """A lower one rests on too few failures. The level will come down to show more."""
-_HALVING, _COARSE = 0.05, 6
+_HALVING, _COARSE = 0.08, 6
 """After so many units for each circulant, that share of the climbs go on with half the Z."""
 _ERRORS, _ERRORS_IF_RARE = (100, 150), (16, 64)
 """Of a rough trial, and of a final one."""
