@@ -82,7 +82,7 @@ class InputWarning(UserWarning):
     --------
     >>> import pncray
     >>> with warnings.catch_warnings(record=True, action="always") as caught:
-    ...     code = pncray.make_code("bch", n=15, k=11, punctured=[0, 3, 4])
+    ...     code = pncray.make_code("bch", n=15, k=11, punctured=[0, 1, 4])
     >>> {warning.category.__name__ for warning in caught}
     {'InputWarning'}
     """

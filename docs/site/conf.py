@@ -1,6 +1,7 @@
 """Sphinx's settings. The site's sources are the repository's own Markdown and notebooks."""
 
 import re
+from importlib.resources import files
 from pathlib import Path
 
 from docutils import nodes
@@ -22,7 +23,8 @@ napoleon_use_rtype = False
 html_theme, html_title = "furo", "pncray"
 html_math_renderer = "mathml"
 html_show_copyright = html_copy_source = False
-html_static_path, html_css_files = ["style.css"], ["style.css"]
+html_static_path = ["style.css", str(files("ziamath") / "fonts/STIXTwoMath-Regular.ttf")]
+html_css_files = ["style.css"]
 templates_path, html_additional_pages = ["."], {"index": "index.html"}
 
 

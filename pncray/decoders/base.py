@@ -26,14 +26,13 @@ class DecoderSettings(Settings):
 
     Examples
     --------
-    >>> import pncray
     >>> class Signs(Decoder):
     ...     def decide(self, seen):
-    ...         return seen.llr < 0
+    ...         return (seen.llr < 0).astype("uint8")
     >>> class Uncoded(DecoderSettings):
     ...     def build(self, code):
     ...         return Signs(code, self)
-    >>> pncray.make_decoder(Code([[1, 1]]), Uncoded).decode([2, -1])
+    >>> Uncoded(algorithm="uncoded").build(Code([[1, 1]])).decode([2, -1])
     array([0, 1], dtype=uint8)
     """
 

@@ -26,6 +26,7 @@ EXAMPLES = [
     {"family": "polar", "n": 64, "k": 20, "crc": "CRC-11"},
     {"family": "wifi", "n": 648, "k": 540},
     {"family": "ccsds", "n": 256, "k": 128},
+    {"family": "designed", "n": 64, "k": 32},
     TAIL_BITING,
     TAIL_BITING | {"generators": [13, 15, 17], "k": 14},
 ]

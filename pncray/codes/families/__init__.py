@@ -3,6 +3,7 @@
 from pncray.codes.families.base import Family
 from pncray.codes.families.convolutional import Convolutional
 from pncray.codes.families.cyclic import Bch, Golay, Hamming
+from pncray.codes.families.designed import Designed
 from pncray.codes.families.ldpc import Ira, Regular
 from pncray.codes.families.nr_ldpc import NrLdpc
 from pncray.codes.families.nr_polar import NrPolar
@@ -23,4 +24,5 @@ FAMILIES: dict[str, type[Family]] = {
     "polar": Polar,
     "wifi": Wifi,
     "ccsds": Ccsds,
+    "designed": Designed,
 }

@@ -1,4 +1,4 @@
-"""The standards' tables."""
+"""The standards' tables, and those of pncray's own codes."""
 
 from functools import cache
 from pathlib import Path

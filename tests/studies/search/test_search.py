@@ -31,8 +31,9 @@ from pncray.studies.search import worker
 from pncray.studies.search.candidate import Candidate
 from pncray.studies.search.climb import is_valid
 from pncray.studies.search.crossing import Crossings
+from pncray.studies.search.cycle_cost import costs_of_shifts, cycle_cost
 from pncray.studies.search.hard_frames import HardFrames
-from pncray.studies.search.moves import halved, mutated, random_code
+from pncray.studies.search.moves import mutated, random_code
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:stop. in")]
 
@@ -70,9 +71,42 @@ def test_any_size_has_exactly_its_bits_and_survives_export(n, k, tmp_path):
 
 def test_halving_keeps_the_code_and_a_glimpse_sees_its_light_words():
     whole = next(x for i in range(99) if (x := some_code(48, 24, random.Random(i))).z % 2 == 0)
-    exact, finer = design.spectrum(whole.code(), 48).values, halved(whole)
+    exact, finer = design.spectrum(whole.code(), 48).values, whole.halved()
     assert finer.z == whole.z // 2 and (design.spectrum(finer.code(), 48) == exact).all()
     assert Candidate(whole).spectrum(1e6)[1:7] == approx(exact[:6], rel=0.01)
+
+
+def test_parallel_edges_are_the_sum_of_their_circulants_and_keep_their_symmetry():
+    codes = (some_code(48, 24, random.Random(i)) for i in range(99))
+    doubled = next(code for code in codes if code.plain is not code)
+    z, matrix = doubled.z, np.zeros((doubled.m, doubled.n), int)
+    for row, column, shift in doubled.circulants:
+        matrix[row * z :, column * z :][:z, :z] += np.roll(np.eye(z, dtype=int), shift, axis=1)
+    exact = design.spectrum(pncray.Code(matrix, doubled.unsent.tolist()), 48).values
+    assert (design.spectrum(doubled.code(), 48) == exact).all()
+    assert Candidate(doubled).spectrum(1e6)[1:7] == approx(exact[:6], rel=0.01)
+
+
+def cost_by_powers(code):
+    """Closed walks without backtracking, from a matrix that leads from each edge to the next."""
+    rows, columns = code.entries
+    weights = np.where(np.isin(columns, code.unsent), 1, 0.2)
+    weights *= 0.5 ** (np.bincount(columns)[columns] - 2)
+    at_check, at_bit = ((x == x[:, None]) - np.eye(len(x)) for x in (rows, columns))
+    step = at_check @ at_bit * weights
+    return sum(np.trace(np.linalg.matrix_power(step, i)) / i for i in range(1, 6)) / code.z
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_cost_of_cycles_is_that_of_the_lifted_graph(seed):
+    code = some_code(48, 24, random.Random(seed))
+    assert cycle_cost(code) == approx(cost_by_powers(code), rel=1e-9)
+
+
+def test_a_shift_costs_the_cycles_that_it_closes():
+    corner = QuasiCyclic(7, 14, 14, (), ((0, 0, 0), (0, 1, 2), (1, 0, 3)))
+    # Only the shift 5 closes a cycle of 4 edges. A walk of up to 10 goes round it once or twice.
+    assert costs_of_shifts(corner, 1, 1, [4, 5, 6]) == approx([0, 0.2**2 + 0.2**4, 0])
 
 
 @pytest.mark.parametrize(
