@@ -125,6 +125,7 @@ def test_a_job_gives_each_code_its_decoder_and_runs_again_from_its_result():
     ("keys", "message"),
     [
         ({"family": "wifi", "n": 650, "k": 330}, r"nearest \(n, k\) are \(648, 324\), \(648, 432"),
+        ({"family": "designed", "n": 64, "k": 32, "target_bler": 1e-12}, r"has \(64, 32\) for 0"),
         ({"family": "ccsds", "n": 500, "k": 250}, r"are \(512, 256\)"),
         ({"family": "nr-ldpc", "n": 20000, "k": 9000}, "k from 1 to 8448"),
         ({"family": "nr-ldpc", "n": 20000, "k": 4000}, "at rates of 1/4 or less, to 3840"),

@@ -14,7 +14,7 @@ from support import AWGN, IRA, ROOT, approx, assert_same_counts, ira, point, run
 
 import pncray
 from pncray.channel.frames import Frames
-from pncray.decoders.rules import InLogarithms, Propagation, minimum
+from pncray.decoders.rules import InLogarithms, Propagation, evaluate, exp2, log2, minimum
 
 SYNDROMES = """import pathlib
 
@@ -350,3 +350,10 @@ def test_without_workers_it_prints_here_and_a_mistake_has_its_traceback(write, c
     status, output, errors = cli("run", "j.toml", "--workers", 0)
     assert status == 1 and "hello" in output
     assert re.search(r'mine.py", line 20, in decide\n.*1 / 0', errors)
+
+
+def test_a_rules_exp2_and_log2_are_right_over_their_whole_range():
+    x = np.linspace(-125, 125, 10_001, dtype=np.float32)
+    powers = np.exp2(x.astype(float))
+    assert evaluate(exp2, x) == approx(powers, rel=1e-6)
+    assert evaluate(log2, powers) == approx(x, rel=1e-6, abs=1e-6)

@@ -20,7 +20,7 @@ def estimate(
 ) -> tuple[Estimate, int]:
     """With the decodes that it took. A rough one may rest on two replicas."""
     plan = Plan.of(10**8, has_patterns(point), point.code.n_sent)
-    fewest = 2 if precision > 0.3 else GENERATION
+    fewest = 2 if precision > 0.4 else GENERATION
     searches: list[Patterns] = []
     replicas, decodes = [], 0
     for index in count():

@@ -14,7 +14,7 @@ from pncray.decoders.base import Decoder
 from pncray.studies.error_rates.point import Point
 from pncray.studies.estimation.serial import estimate
 
-EASY, LEAST_COUNTED = 0.025, 2e-5
+EASY, LEAST_COUNTED, ROUGH_ERRORS = 0.025, 2e-5, 16
 _HIGHEST_DB, _LONGEST_STEP_DB, _MOST_STEPS = 80, 6, 24
 _PER_DB = math.log(10) / 10
 _SLOPE_ERROR = 0.15
@@ -71,8 +71,12 @@ class Crossings:
         for level in (level for level in (EASY, 1e-3) if level > 3 * target):
             if math.isinf((found := self._step_to(level, 60, 2.5)).esn0_db):
                 return found
-        tolerance = 1.5 if target >= LEAST_COUNTED else 4 if errors >= 64 else 12
-        return self._step_to(target, errors, tolerance, guess)
+        if target < LEAST_COUNTED and errors > ROUGH_ERRORS:
+            # The first steps can miss a deep target by decades, so they are never precise ones.
+            if math.isinf((found := self._step_to(target, ROUGH_ERRORS, 12, guess)).esn0_db):
+                return found
+            guess = None
+        return self._step_to(target, errors, 1.5 if target >= LEAST_COUNTED else 12, guess)
 
     def _step_to(
         self, level: float, errors: int, tolerance: float, guess: float | None = None

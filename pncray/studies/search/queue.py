@@ -22,6 +22,8 @@ from pncray.version import METHODS
 MILESTONES = np.geomspace(1e5, 1e14, 181).round(-3).astype(np.int64)
 """The decodes at which the best so far is noted."""
 _LONG_LEASE_SECONDS, _DECODES_A_SECOND = 300, 1e6
+_COSTLY, _COSTLY_LEASE_SECONDS = 1e-8, 1800
+"""Under this target, a trial of a good code takes minutes."""
 _MANY, _COPIES = 4, 2
 """Among many workers, one with nothing new to do repeats a unit that the others wait for."""
 
@@ -47,7 +49,7 @@ class SearchQueue:
         self._out: Counter[tuple[object, ...]] = Counter()
         self._climb_seconds = 0.0
         self._entrants: tuple[int, list[Entrant]] = -1, []
-        self._trials = 4 if job.target >= LEAST_COUNTED else 2
+        self._trials = 4 if job.target >= LEAST_COUNTED else 2 if job.target >= _COSTLY else 1
 
     @property
     def state(self) -> str:
@@ -121,8 +123,10 @@ class SearchQueue:
         if order is None:
             return None
         self._out[_name(order)] += 1
-        is_known = isinstance(order, Climb) and self._climb_seconds
-        return Unit(order, 2 + 3 * self._climb_seconds if is_known else _LONG_LEASE_SECONDS)
+        if isinstance(order, Climb) and self._climb_seconds:
+            return Unit(order, 2 + 3 * self._climb_seconds)
+        is_costly = isinstance(order, Trial) and self._job.target < _COSTLY
+        return Unit(order, _COSTLY_LEASE_SECONDS if is_costly else _LONG_LEASE_SECONDS)
 
     def give_back(self, unit: Unit) -> None:
         self._out[_name(unit.order)] -= 1

@@ -9,7 +9,7 @@ from pncray.codes.light_words import main_codewords
 from pncray.codes.quasi_cyclic import QuasiCyclic
 from pncray.studies.error_rates.point import Point
 from pncray.studies.search.climb import climb, is_valid
-from pncray.studies.search.crossing import LEAST_COUNTED, Crossing, Crossings
+from pncray.studies.search.crossing import LEAST_COUNTED, ROUGH_ERRORS, Crossing, Crossings
 from pncray.studies.search.job import Search
 from pncray.studies.search.moves import random_code, refined
 from pncray.studies.search.orders import Climb, Gauge, Order, Outcome, Trial
@@ -22,7 +22,7 @@ _LEAST_SCORE = 0.15
 """A lower one rests on too few failures. The level will come down to show more."""
 _HALVING, _COARSE = 0.08, 6
 """After so many units for each circulant, that share of the climbs go on with half the Z."""
-_ERRORS, _ERRORS_IF_RARE = (100, 150), (16, 64)
+_ERRORS, _ERRORS_IF_RARE = (100, 150), (ROUGH_ERRORS, 36)
 """Of a rough trial, and of a final one."""
 
 
