@@ -1,0 +1,30 @@
+"""The codes that the search has found, against what the manual says of them."""
+
+import pytest
+from support import point, sample, total
+
+import pncray
+from pncray import design
+
+
+@pytest.mark.parametrize(
+    ("n", "target", "distance", "digest"),
+    [
+        (64, 1e-4, 8, "52e980259b0d"),
+        (128, 1e-4, 11, "ee959683a5b5"),
+        (128, 1e-12, 12, "8d56ba531862"),
+        (256, 1e-4, 13, "d36cdb0c51e4"),
+    ],
+)
+def test_each_is_its_searchs_winner(n, target, distance, digest):
+    code = pncray.make_code("designed", n=n, k=n // 2, target_bler=target)
+    assert (code.n_sent, code.k) == (n, n // 2) and code.digest.startswith(digest)
+    assert design.spectrum(code, distance).attrs["distance"] == distance
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "ebn0_db"), [(64, 5), (128, 4.5), (256, 4)])
+def test_it_fails_less_often_than_5gs(n, ebn0_db):
+    codes = (pncray.make_code(family, n=n, k=n // 2) for family in ("designed", "nr-ldpc"))
+    ours, theirs = (total(sample(point(x, pncray.Channel(), ebn0_db), 200_000)) for x in codes)
+    assert theirs - ours > 4 * (theirs + ours) ** 0.5
