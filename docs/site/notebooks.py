@@ -10,10 +10,10 @@ RESULTS = Path("build/notebooks")
 """Their jobs' results, which a later run takes as they are."""
 
 
-def is_kept(output):
-    """Progress and warnings name this machine's files, and say nothing of the findings."""
+def is_kept(output, cell):
+    """A run's progress and warnings say nothing of the findings, and may name local files."""
     if output.output_type == "stream":
-        return output.name == "stdout"
+        return output.name == "stdout" and "pncray.run(" not in cell.source
     return output.output_type == "execute_result" or "image/png" in output.data
 
 
@@ -24,5 +24,5 @@ if __name__ == "__main__":
         resources = {"metadata": {"path": RESULTS}}
         NotebookClient(notebook, record_timing=False, resources=resources).execute()
         for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
-            cell.outputs = list(filter(is_kept, cell.outputs))
+            cell.outputs = [output for output in cell.outputs if is_kept(output, cell)]
         nbformat.write(notebook, path)
