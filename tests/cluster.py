@@ -119,7 +119,7 @@ class Cluster:
             env=os.environ | self.env,
             capture_output=True,
             text=True,
-            timeout=120,
+            timeout=600,  # Ray gives its workers a low priority, so other tests can starve them.
         )
 
     def close(self):

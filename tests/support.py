@@ -132,7 +132,7 @@ def command(*arguments, env=None, **options):
     )  # fmt: skip
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=600):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"

@@ -159,7 +159,7 @@ def test_a_mistake_in_a_rule_is_laid_at_its_line(write):
     page = (ROOT / "docs" / "own-decoders.md").read_text()
     source = page.split("file=linear.py\n")[1].split("```")[0]
     write(source.replace("maximum(0.9 - 0.25 * z, 0.0)", "max(0.9 - 0.25 * z, 0.0)"))
-    with pytest.raises(pncray.RunError, match=r"mine.py, line 9: TypeError: .*`where`"):
+    with pytest.raises(pncray.RunError, match=r"mine.py, line 10: TypeError: .*`where`"):
         run_plain(JOB | {"decoder": {"mine": {"algorithm": "mine.py:LinearBp"}}})
 
 
