@@ -37,14 +37,18 @@ def check_values(value: object, place: str = "", depth: int = 0) -> None:
         raise ValueError(f"{place[1:]}: this whole number is far too large")
 
 
-def check_layout(job: Mapping[str, Any], kind: type[Settings]) -> None:
-    for key in job.keys() - kind.model_fields.keys():
+def check_layout(job: Mapping[str, Any], kind: type[Settings], forgotten: str | None) -> None:
+    """`forgotten` is the kind of job that its keys would fit, if it names none."""
+    hint = f'; or is kind = "{forgotten}" missing?' if forgotten else ""
+    for key in sorted(job.keys() - kind.model_fields.keys()):
         if key.replace("_", "") in _SNR_KEYS:
             raise ValueError(
                 f"unknown key {key!r}; say which SNR it is: ebn0_db (per message bit) or esn0_db "
                 "(per sent symbol)"
             )
-        _check_home(key, kind)
+        _check_home(key, kind, hint)
+        if hint:
+            raise ValueError(f"unknown key {key!r}{hint}")
     for header, table, own in _tables(job, kind):
         for key in (folded(table).keys() & kind.model_fields.keys()) - own - job.keys():
             raise ValueError(

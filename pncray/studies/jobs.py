@@ -16,7 +16,7 @@ from pncray.job.files import JobSource, job_file, job_text, parse_toml
 from pncray.job.jobs import Job, Stored
 from pncray.job.misplaced_keys import check_layout, check_stop_keys, check_values, least_sizes
 from pncray.job.resolve import blame, check_grid
-from pncray.studies.registry import job_class, other_methods
+from pncray.studies.registry import forgotten_kind, job_class, other_methods
 from pncray.version import SIGNATURE
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def resolve(data: Mapping[str, Any], folder: Path = Path(), stored: Stored | Non
     with blame():
         check_values(data)
         kind = job_class(folded(data))
-        check_layout(folded(data), kind.keys)
+        check_layout(folded(data), kind.keys, forgotten_kind(folded(data)))
         if isinstance(stop := folded(data).get("stop"), Mapping):
             check_stop_keys(stop, kind.keys, other_methods(folded(data)))
         check_grid(least_sizes(folded(data)), *kind.limit)

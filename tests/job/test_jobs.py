@@ -177,3 +177,16 @@ def test_a_job_takes_a_matrix_from_python():
 def test_bundled_jobs_load_and_survive_packing(name):
     job = load_job(name)
     assert unpack(pack(job)).table == job.table
+
+
+@pytest.mark.parametrize(
+    ("job", "message"),
+    [
+        ({"n": 64, "k": 32}, 'k belongs in .*; or is kind = "search" missing'),
+        ({"rate": 0.5, "esn0_db": 0}, 'rate.*; or is kind = "exponents" missing'),
+        ({"k": 64, "ebn0_db": 3}, r"k belongs in the table \[code.NAME\]$"),
+    ],
+)
+def test_a_forgotten_kind_is_told_from_a_misplaced_key(job, message):
+    with pytest.raises(InputError, match=message):
+        load_job(job)
