@@ -61,6 +61,10 @@ class QuasiCyclic(NamedTuple):
         return bool(self.m % self.z or self.n % self.z)
 
     @property
+    def has_parallel_edges(self) -> bool:
+        return len({circulant[:2] for circulant in self.circulants}) < len(self.circulants)
+
+    @property
     def can_be_halved(self) -> bool:
         return self.z % 2 == 0 and not self.is_cropped
 
@@ -77,8 +81,14 @@ class QuasiCyclic(NamedTuple):
     @property
     def plain(self) -> "QuasiCyclic":
         """With one circulant a block at most, as a table of shifts has them."""
-        blocks = {circulant[:2] for circulant in self.circulants}
-        return self if len(blocks) == len(self.circulants) else self.halved()
+        return self.halved() if self.has_parallel_edges else self
+
+    def symmetries(self, bits: int) -> Integers:
+        """A row for each cyclic shift: where it takes the first so many bits of the `plain` one."""
+        z, places = 1 if self.is_cropped else self.z, np.arange(bits)
+        order = np.r_[0:z:2, 1:z:2] if self.has_parallel_edges else np.arange(z)
+        moved = (order[places % z] + np.arange(z)[:, None]) % z
+        return places - places % z + order.argsort()[moved]
 
     @property
     def shifts(self) -> Integers:

@@ -16,11 +16,11 @@ _DECODES = 6e5
 
 
 def estimate(
-    point: Point, decoder: Decoder, precision: float, probe_errors: int
+    point: Point, decoder: Decoder, precision: float, probe_errors: int, is_rough: bool
 ) -> tuple[Estimate, int]:
     """With the decodes that it took. A rough one may rest on two replicas."""
     plan = Plan.of(10**8, has_patterns(point), point.code.n_sent)
-    fewest = 2 if precision > 0.4 else GENERATION
+    fewest = 2 if is_rough else GENERATION
     searches: list[Patterns] = []
     replicas, decodes = [], 0
     for index in count():

@@ -8,6 +8,7 @@ from pncray.codes.code import Code
 from pncray.codes.echelon import reduced
 from pncray.codes.encoder import Encoder
 from pncray.codes.lee_brickell import glimpsed_spectrum
+from pncray.codes.matrix import Matrix
 from pncray.codes.quasi_cyclic import QuasiCyclic
 from pncray.common.arrays import Bits, Floats
 from pncray.studies.search.cycle_cost import cycle_cost
@@ -15,9 +16,13 @@ from pncray.studies.search.cycle_cost import cycle_cost
 
 class Candidate(Code):
     def __init__(self, design: QuasiCyclic) -> None:
-        self.design, self._plain = design, design.plain
-        self.matrix = self._plain.matrix
+        self.design = design
         self.punctured = design.unsent.astype(np.int32)
+
+    @cached_property
+    def matrix(self) -> Matrix:  # type: ignore[override]
+        """Many candidates are rejected before it is needed."""
+        return self.design.plain.matrix
 
     @property
     def k(self) -> int:
@@ -54,8 +59,4 @@ class Candidate(Code):
 
     def spectrum(self, budget: float) -> Floats:
         assert self.basis is not None
-        z, places = 1 if self.design.is_cropped else self.design.z, np.arange(self.n_sent)
-        order = np.arange(z) if self._plain is self.design else np.r_[0:z:2, 1:z:2]
-        moved = (order[places % z] + np.arange(z)[:, None]) % z
-        shifts = places - places % z + order.argsort()[moved]
-        return glimpsed_spectrum(self.basis, shifts, budget)
+        return glimpsed_spectrum(self.basis, self.design.symmetries(self.n_sent), budget)

@@ -113,7 +113,8 @@ class Crossings:
         self.decodes += done
         if (count := min(len(failed), errors)) >= 4 or not is_rare:
             return max(count, 0.5) / done, max(count, 1) ** -0.5
-        guess, decodes = estimate(point, self._decoder, 2 / math.sqrt(errors), count)
+        precision, is_rough = 2 / math.sqrt(errors), errors <= ROUGH_ERRORS
+        guess, decodes = estimate(point, self._decoder, precision, count, is_rough)
         self.decodes += decodes
         error = math.nan if guess.doubt else guess.precision / 2
         return guess.rate or level / 100, error

@@ -19,8 +19,6 @@ _MOST_PUNCTURED = 0.55
 _ANOTHER_MOVE = 0.35
 _SHIFTS_TRIED, _MOST_SHIFTS = 0.6, 24
 _MOST_RESHIFTED = 5
-_DOUBLED_ODDS = 1
-"""A random code takes a block's second circulant as if its row had so many more."""
 
 
 def random_code(n: int, k: int, random: Random) -> QuasiCyclic:
@@ -42,8 +40,9 @@ def random_code(n: int, k: int, random: Random) -> QuasiCyclic:
             else random.choice([3, 3, 3, 4, 4 - bool(hidden)])
         )
         loads = Counter(row for row, _ in places)
+        # The least loaded rows come first. A second circulant in a block counts as one more.
         odds = sorted(
-            (loads[row] * (1 + (row >= core)) + 3 * random.random() + _DOUBLED_ODDS * copy, row)
+            (loads[row] * (1 + (row >= core)) + 3 * random.random() + copy, row)
             for row in range(rows)
             for copy in range(_room(code))
         )
