@@ -27,6 +27,8 @@ class RareQueue(BatchQueue):
         self._out: set[tuple[object, int]] = set()
         self._slowest = 0.0
         """The most seconds that a unit has taken for its size."""
+        self._owed_to_counting = 0.0
+        """Seconds. Counting gets as long as estimates do, so that easy points end first."""
         super().__init__(job, tallies)
         for point, tally in enumerate(tallies):
             if tally.searches:
@@ -38,7 +40,8 @@ class RareQueue(BatchQueue):
 
     def take(self, workers: int) -> Unit | None:
         sure = next(self._orders(is_speculative=False), None)
-        if sure is None and (frames := super().take(workers)):
+        is_due = self._owed_to_counting > 0 and any(d.needs_frames for d in self.active.values())
+        if (sure is None or is_due) and (frames := super().take(workers)):
             return frames
         if (order := sure or next(self._orders(is_speculative=True), None)) is None:
             return None
@@ -56,8 +59,11 @@ class RareQueue(BatchQueue):
 
     def complete(self, unit: Unit, outcome: Any, late: bool) -> None:
         if not isinstance(order := unit.order, SearchOrder | ReplicaOrder):
+            spent = sum(batch.seconds for batch in outcome)
+            self._owed_to_counting = max(self._owed_to_counting - spent, 0)
             return super().complete(unit, outcome, late)
         self._out.discard(self._name_of(order))
+        self._owed_to_counting += outcome.seconds
         if isinstance(order, SearchOrder):
             self._slowest = max(self._slowest, outcome.seconds)
             self._searches.setdefault(self._search_key(order.point), {})[order.number] = outcome

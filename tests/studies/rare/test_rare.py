@@ -4,6 +4,7 @@ import json
 import math
 import random
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -265,6 +266,19 @@ def test_a_resume_does_not_repeat_its_searches(tmp_path):
         while not hasattr((unit := queue.take(1)).order, "effort"):
             queue.complete(unit, queue.worker(unit.order), late=False)
         assert isinstance(unit.order, SearchOrder) == searches_first
+
+
+def test_counting_and_estimates_take_turns():
+    job = HAMMING | {"esn0_db": [3, 12], "stop": {"errors": 1e8, "max_frames": 1e10}}
+    queue = Checkpoint(load_job(job), None).queues[1]
+    while not isinstance((unit := queue.take(1)).order, SearchOrder):
+        queue.complete(unit, queue.worker(unit.order), late=False)
+    queue.complete(unit, queue.worker(unit.order)._replace(seconds=3), late=False)
+    for _ in range(3):
+        unit = queue.take(1)
+        assert [order.point for order in unit.order] == [0]
+        queue.complete(unit, [replace(x, seconds=1) for x in queue.worker(unit.order)], late=False)
+    assert isinstance(queue.take(1).order, SearchOrder)
 
 
 def test_a_larger_budget_keeps_the_replicas(tmp_path):
