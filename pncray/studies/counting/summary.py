@@ -8,7 +8,7 @@ from rich.console import RenderableType
 
 from pncray.reports.terminal import SNR_NAMES, interval_text, number, table
 from pncray.results.layout import bounds_in, snr_axis, varying
-from pncray.studies.error_rates.analysis import gap_to_bound, snr_at
+from pncray.studies.error_rates.analysis import coarse_grid_notes, gap_to_bound, snr_at
 from pncray.studies.error_rates.message_limit import limit_notes
 from pncray.studies.error_rates.tables import LABEL_AXES, SCREEN_ROWS, fixed_labels, side_by_side
 
@@ -74,5 +74,6 @@ def crossings(
     rows = ([*(c[a] for a in labels), *(number(c[n], ".2f") for n in columns)] for c in curves)
     yield f"At bler = {target:g}, in dB:"
     yield table([*labels, *headings], islice(rows, most))
+    yield from coarse_grid_notes(dataset, target)
     if len(curves) > most:
         yield f"These are {most} of {len(curves):,} curves; choose with pncray show --select."

@@ -1,5 +1,6 @@
 """Questions to ask of a simulation's result. The answers keep its labels."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from pncray.errors import InputError
 from pncray.results.layout import gains_of, has_memory, is_random, snr_axis
 from pncray.studies.error_rates.intervals import ERRORS_BEHIND
 from pncray.studies.error_rates.variables import check_simulation
+
+_MOST_DECADES = 4
 
 
 def snr_at(dataset: xr.Dataset, target: float = 1e-4, variable: str = "bler") -> xr.Dataset:
@@ -66,6 +69,19 @@ def snr_at(dataset: xr.Dataset, target: float = 1e-4, variable: str = "bler") ->
             "uncertainty_db": _in_db(uncertainty, "standard deviation from the counts"),
         }
     )
+
+
+def coarse_grid_notes(dataset: xr.Dataset, *targets: float) -> Iterator[str]:
+    """A waterfall bends, so a long chord of it crosses a target at too low an SNR."""
+    if (axis := snr_axis(dataset)) not in dataset.dims:
+        return
+    rates, _ = _measured(dataset, "bler")
+    falls = (rates.where(rates > x).min(axis) / rates.where(rates < x).max(axis) for x in targets)
+    if any((fall > 10**_MOST_DECADES).any() for fall in falls):
+        yield (
+            f"Note: this interpolates over more than {_MOST_DECADES} decades, which can be "
+            "tenths of a dB off. Add SNRs in between."
+        )
 
 
 def _measured(curves: xr.Dataset, variable: str) -> tuple[xr.DataArray, xr.DataArray]:

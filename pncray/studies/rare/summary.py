@@ -10,7 +10,7 @@ from rich.console import RenderableType
 
 from pncray.reports.terminal import SNR_NAMES, interval_text, number, table
 from pncray.results.layout import bounds_in, snr_axis, varying
-from pncray.studies.error_rates.analysis import gap_to_bound, snr_at
+from pncray.studies.error_rates.analysis import coarse_grid_notes, gap_to_bound, snr_at
 from pncray.studies.error_rates.message_limit import limit_notes
 from pncray.studies.error_rates.tables import LABEL_AXES, fixed_labels, side_by_side
 from pncray.studies.rare.stored import by_earlier_estimator
@@ -88,6 +88,7 @@ def _crossings(dataset: xr.Dataset, target: float, labels: list[str]) -> Iterato
             if not all(math.isnan(curve["ebn0_db"]) for curve in cells)
         )
         yield table([*labels, *headings], islice(rows, _MOST_ROWS))
+        yield from coarse_grid_notes(dataset, target, *_DEPTHS)
         yield ""
 
 

@@ -288,6 +288,13 @@ def test_a_larger_budget_keeps_the_replicas(tmp_path):
     assert first.replicas.item() == second.replicas.item()
 
 
+def test_a_crossing_between_far_points_has_a_note(hamming):
+    assert (hamming.bler.sel(esn0_db=3) / hamming.bler.sel(esn0_db=10)).item() > 1e4
+    assert "more than 4 decades" in str(summary(hamming.sel(esn0_db=[3, 10]), 1e-4))
+    near = str(summary(run_plain(HAMMING | {"esn0_db": [1, 3]}), 1e-2))
+    assert "for each bler" in near and "decades" not in near
+
+
 def test_ray_gives_the_same(hamming, own_ray):
     assert_same_counts(pncray.run(HAMMING, progress=False), hamming)
 
