@@ -27,7 +27,8 @@ _LEVEL_STEP_DB, _MOST_BLIND_GAUGES = 0.1, 6
 
 
 def lag(index: int) -> int:
-    return min(max(4, index // 16, 32 + (index - 512) // 5), 8192)
+    """Past a laptop's few hundred units, it grows fast for a while, so that a cluster fills."""
+    return min(max(4, index // 16, min(32 + (index - 512) // 2, 512 + index // 6)), 8192)
 
 
 def size(index: int) -> float:

@@ -113,13 +113,9 @@ class SearchQueue:
                     yield Trial(number, design, 0, None, is_final=True)
 
     def take(self, workers: int) -> Unit | None:
-        if self.is_searching:
-            orders = [x for x in self.evolution.orders if x.number not in self._waiting]
-        else:
-            orders = list(self._final_trials())
-        order = next((x for x in orders if _name(x) not in self._out), None)
+        order = self._first_with_fewer_copies(1)
         if order is None and workers > _MANY:
-            order = next((x for x in orders if self._out[_name(x)] < _COPIES), None)
+            order = self._first_with_fewer_copies(_COPIES)
         if order is None:
             return None
         self._out[_name(order)] += 1
@@ -127,6 +123,12 @@ class SearchQueue:
             return Unit(order, 2 + 3 * self._climb_seconds)
         is_costly = isinstance(order, Trial) and self._job.target < _COSTLY
         return Unit(order, _COSTLY_LEASE_SECONDS if is_costly else _LONG_LEASE_SECONDS)
+
+    def _first_with_fewer_copies(self, copies: int) -> Order | None:
+        orders: Iterator[Order] = self._final_trials()
+        if self.is_searching:
+            orders = (x for x in self.evolution.orders if x.number not in self._waiting)
+        return next((x for x in orders if self._out.get(_name(x), 0) < copies), None)
 
     def give_back(self, unit: Unit) -> None:
         self._out[_name(unit.order)] -= 1
