@@ -4,7 +4,8 @@ The estimate is a sum of weights of rare events, so its interval is the gamma in
 Feuer (1997). With the mean m and the variance v, it runs from the 2.5% quantile of the gamma law
 with (m, v) to the 97.5% quantile of that with (m + w, v + w²), as if the largest weight w had come
 once more. The upper end also adds what the searches may all have missed, and what splitting has
-found too little: its estimates are skewed, and mostly under their mean.
+found too little: its estimates are skewed, and mostly under their mean. A drift that the replicas
+agree on is a sign of that, since its mean is 0.
 """
 
 import math
@@ -20,6 +21,8 @@ from pncray.studies.estimation.replica_outcome import Replica
 
 _TAIL = 0.025
 _SIGNIFICANT_DEVIATIONS, _SKEW = 3, 3
+_DRIFTS = 2
+"""Chains are too short to drift all the way. About so many times their drift is still missing."""
 
 
 class Estimate(NamedTuple):
@@ -49,8 +52,9 @@ class Estimate(NamedTuple):
         variance = max(float(shares**2 @ variances), _spread(rates, shares), 1e-12)
         low = rate * _gamma_quantile(1, variance, _TAIL)
         high = rate * _gamma_quantile(1 + largest, variance + largest**2, 1 - _TAIL)
-        lacking = max(float(shares @ [r.edge - r.by_splitting for r in replicas]), 0)
-        lacking = max(lacking, rate * _skew(replicas, rates, shares))
+        under_edge = float(shares @ [r.edge - r.by_splitting for r in replicas])
+        drift = float(shares @ [r.by_drift for r in replicas])
+        lacking = max(under_edge, _DRIFTS * drift, rate * _skew(replicas, rates, shares))
         high = min(high + lacking + float(shares @ [r.unseen for r in replicas]), 1)
         doubts = {
             f"its light codewords alone give {floor:.1e} or more": high < floor,

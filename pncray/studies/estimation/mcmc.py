@@ -15,6 +15,7 @@ from pncray.common.arrays import Array
 from pncray.simd.jit import compiled
 from pncray.studies.estimation.mean_shifts import MeanShifts, sent_labels
 from pncray.studies.estimation.sample_space import (
+    Decoded,
     Population,
     SampleSpace,
     fades_deeply,
@@ -22,7 +23,6 @@ from pncray.studies.estimation.sample_space import (
 )
 from pncray.studies.estimation.tempering import TemperedLaw
 
-_ACCEPTANCE = 0.3
 _PATTERN_THRESHOLDS = 1.5, 2.1
 """A symbol is part of the error pattern if its noise is so many deviations toward a competitor."""
 _LIGHT_WORDS, _LONGEST_FOR_WORDS = 128, 1024
@@ -34,11 +34,11 @@ Move = Callable[[Population, TemperedLaw, float], tuple[Array, Array]]
 class McmcKernels:
     """They take turns.
 
-    Each one's step β adapts, so that about 30% of its proposals are accepted.
+    Each one's step β adapts, so that about the share `acceptance` of its proposals is accepted.
     """
 
-    def __init__(self, space: SampleSpace) -> None:
-        self._space, channel = space, space.channel
+    def __init__(self, space: SampleSpace, acceptance: float = 0.3) -> None:
+        self._space, self._acceptance, channel = space, acceptance, space.channel
         self._moves: list[Move] = [self._all_noise, self._given_the_pattern, self._given_its_core]
         if not has_patterns(space.point):
             self._directions = _AXES.repeat(2 ** (2 * channel.bits), axis=0)
@@ -53,14 +53,16 @@ class McmcKernels:
             self._moves = [move for other in self._moves for move in (other, *turns)]
         self._steps, self._turn = dict.fromkeys(self._moves, 0.5), 0
 
-    def propose(self, frames: Population, law: TemperedLaw) -> Population:
+    def move(self, frames: Population, law: TemperedLaw) -> Decoded:
+        """Takes each frame one step, in place. Returns those that moved."""
         self._turn += 1
         move = self._moves[self._turn % len(self._moves)]
-        return Population(*move(frames, law, self._steps[move]))
-
-    def learn(self, accepted: float) -> None:
-        move = self._moves[self._turn % len(self._moves)]
-        self._steps[move] = min(1.0, self._steps[move] * (1 + 0.7 * (accepted - _ACCEPTANCE)))
+        proposed = Population(*move(frames, law, self._steps[move]))
+        moved = self._space.decode(proposed)
+        frames.words[moved.failed], frames.values[moved.failed] = proposed.take(moved.failed)
+        surplus = len(moved.failed) / len(frames) - self._acceptance
+        self._steps[move] = min(1.0, self._steps[move] * (1 + 0.7 * surplus))
+        return moved
 
     def _crank_nicolson(self, frames: Population, law: TemperedLaw, step: float) -> Array:
         """x' = μ + √(1 - β²) (x - μ) + β σ ξ, with ξ ~ N(0, I) (Cotter and others, 2013)."""

@@ -1,9 +1,9 @@
 """Looks for the noise patterns of least energy on which the decoder fails.
 
-Candidates are the wrong bits of failing frames, and their noisiest symbols. Each is shifted,
-without other noise, and bisection finds where it just fails: the error boundary of Cole, Wilson,
-Hall and Giallorenzi (2006). Its cost is half that squared distance. Frames drawn around the
-cheapest ones then give new candidates.
+Candidates are light codewords, sets grown in the Tanner graph, the wrong bits of failing frames,
+and their noisiest symbols. Each is shifted, without other noise, and bisection finds where it just
+fails: the error boundary of Cole, Wilson, Hall and Giallorenzi (2006). Its cost is half that
+squared distance. Frames drawn around the cheapest ones then give new candidates.
 """
 
 import math
@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from pncray.common.arrays import Bits, Integers
+from pncray.studies.estimation.grown_sets import grown_sets
 from pncray.studies.estimation.mean_shifts import MeanShifts, sent_labels
 from pncray.studies.estimation.mixture import Mixture
 from pncray.studies.estimation.orbits import orbits_of
@@ -20,6 +21,8 @@ from pncray.studies.estimation.splitting import split
 
 _CHAINS, _MOVES, _ROUNDS, _DRAWS = 96, 5, 4, 1500
 _MEMBERS, _FEWEST_ORBITS, _MOST_ORBITS = 3000, 150, 600
+_GROWN = 150
+"""Of each size, for an iterative decoder."""
 _HEAVIEST, _TYPICAL_WEIGHT = 24, 10
 """A candidate may have so many bits more than the lightest codeword."""
 RANGE = 14.0
@@ -39,6 +42,11 @@ class PatternSearch:
         self._tried = np.zeros(0, np.int64)
 
     def run(self) -> Patterns:
+        if self._space.point.decoder.early_stopping_limit:
+            for size, sets in enumerate(grown_sets(self._space, _GROWN), 1):
+                self._waiting.append(sets)
+                if size % 4 == 0:
+                    self._test()
         split(self._space, math.ceil(_CHAINS * self._effort), _MOVES, watch=self._consider)
         for _ in range(_ROUNDS):
             for _ in range(2):

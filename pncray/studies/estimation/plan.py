@@ -24,7 +24,7 @@ class Plan(NamedTuple):
     def of(cls, max_frames: int, has_patterns: bool, n: int) -> "Plan":
         searches = has_patterns and max_frames >= _LEAST_FOR_SEARCHES
         effort = min(1, max_frames / _FULL_BUDGET)
-        probe = _LONG_PROBE_FRAMES if n >= _LONG_FROM else _PROBE_FRAMES
+        probe = _LONG_PROBE_FRAMES if is_long(n) else _PROBE_FRAMES
         return cls(effort, searches, max(1, min(probe, max_frames // 8)))
 
     def searches(self, index: int, probe_errors: int) -> int:
@@ -39,6 +39,10 @@ class Plan(NamedTuple):
 
     def _is_in_waterfall(self, probe_errors: int) -> bool:
         return probe_errors >= _ERRORS_IN_WATERFALL and self.probe_frames <= _PROBE_FRAMES
+
+
+def is_long(n: int) -> bool:
+    return n >= _LONG_FROM
 
 
 def size(index: int) -> int:

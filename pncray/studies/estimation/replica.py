@@ -14,10 +14,11 @@ import numpy as np
 
 from pncray.common.arrays import portable
 from pncray.studies.estimation.codeword_floor import codeword_floor
+from pncray.studies.estimation.drift import drift
 from pncray.studies.estimation.importance_sampling import ImportanceSampler
 from pncray.studies.estimation.pattern_library import PatternLibrary
 from pncray.studies.estimation.patterns import Patterns
-from pncray.studies.estimation.plan import GENERATION, crossover, size
+from pncray.studies.estimation.plan import GENERATION, crossover, is_long, size
 from pncray.studies.estimation.proposals import Proposal, ShiftedPatterns, Unshifted, WeakGains
 from pncray.studies.estimation.replica_outcome import Replica, as_text
 from pncray.studies.estimation.sample_space import (
@@ -31,10 +32,12 @@ from pncray.studies.estimation.scattered_shifts import ScatteredShifts
 from pncray.studies.estimation.splitting import Particles, split
 from pncray.studies.estimation.trapping_sets import trapping_sets
 
-_CHAINS, _MOVES = (48, 192), (20, 48)
-"""Of splitting, where importance sampling leaves it little of the rate, and where much."""
-_LATER_CHAINS, _LATER_MOVES = (96, 256), (60, 80)
+_NEEDS = 0.01, 0.08, 0.7
+"""Shares of the rate that importance sampling may leave. The sizes below are for each of them."""
+_CHAINS, _MOVES = (48, 96, 192), (20, 48, 48)
+_LATER_CHAINS, _LATER_MOVES = (96, 96, 256), (60, 60, 80)
 """A point that needs more than a generation has failures that only long chains get right."""
+_DRIFT_CHAINS, _DRIFT_MOVES = 64, (0, 560, 560)
 _LONGER = 3
 """Chains are so many times as long where the gains fade, or splitting is all there is."""
 _FEWEST_CHAINS, _PILOT_CHAINS, _PILOT_MOVES = 8, 48, 12
@@ -48,18 +51,27 @@ def replica(space: SampleSpace, searches: Sequence[Patterns], index: int, effort
     pilot = _split(space, _PILOT_CHAINS * min(effort, math.sqrt(effort)), _PILOT_MOVES)
     need = round(sampler.tune(Weighted(pilot.frames, pilot.weights)), 2)
     sampled = sampler.sample()
-    ranges = (_CHAINS, _MOVES) if index < GENERATION else (_LATER_CHAINS, _LATER_MOVES)
-    chains, moves = (round(np.interp(need, [0.1, 0.7], ends)) for ends in ranges)
+    if index >= GENERATION or is_long(space.code.n_sent):  # Then the pilot is too short to tell.
+        need = max(need, _NEEDS[1])
+    sizes = (_CHAINS, _MOVES) if index < GENERATION else (_LATER_CHAINS, _LATER_MOVES)
+    chains, moves, drift_moves = (round(np.interp(need, _NEEDS, x)) for x in (*sizes, _DRIFT_MOVES))
     moves *= _LONGER if space.channel.fading != "none" or space.signals is None else 1
     frames, weights, ancestors = _split(space, chains * effort, moves)
     weights = weights * (1 - sampler.share_of(frames))
-    by_ancestor = np.bincount(ancestors, weights)
-    independent = np.append(sampled.weights, by_ancestor)
+    both = Weighted(
+        Population.joined([sampled.frames, frames]), np.append(sampled.weights, weights)
+    )
+    terms = np.zeros(len(both.weights))
+    if drift_moves and has_patterns(space.point) and both.weights.any():
+        chains = max(math.ceil(_DRIFT_CHAINS * effort), _FEWEST_CHAINS)
+        terms = drift(space, both, sampler.share_of, chains, drift_moves)
+    by_frame, by_particle = np.split(both.weights + terms, [len(sampled.weights)])
+    by_ancestor = np.bincount(ancestors, by_particle)
+    independent = np.append(by_frame, by_ancestor)
     shapes, kept = [], []
     if (rate := independent.sum()) > 0:
         independent = independent / rate
-        rows = space.resample(np.append(sampled.weights, weights) / rate, _EXAMINED)
-        typical = Population.joined([sampled.frames, frames]).take(rows)
+        typical = both.frames.take(space.resample(both.weights, _EXAMINED))
         shapes = trapping_sets(space, typical)
         count = is_first * int(np.clip(_KEPT_BYTES // typical.values[0].nbytes, 1, _KEPT))
         some = typical.take(np.argsort(space.uniforms(_EXAMINED), kind="stable")[:count])
@@ -78,6 +90,7 @@ def replica(space: SampleSpace, searches: Sequence[Patterns], index: int, effort
         edge=portable(sampled.edge),
         floor=portable(floor),
         splitting_variance=portable(np.square(by_ancestor / (rate or 1)).sum()),
+        by_drift=portable(terms.sum()),
     )
 
 

@@ -33,10 +33,12 @@ class Replica(NamedTuple):
     """What `by_splitting` is likely to be, by the tail of the sampling weights."""
     splitting_variance: float = 0
     """Its part of `variance`."""
+    by_drift: float = 0
+    """A correction to the two parts, whose mean is 0."""
 
     @property
     def rate(self) -> float:
-        return self.by_sampling + self.by_splitting
+        return self.by_sampling + self.by_splitting + self.by_drift
 
 
 class Search(NamedTuple):

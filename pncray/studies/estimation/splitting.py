@@ -71,12 +71,9 @@ def _walk(
     states, history, count = [frames.take(held)], [held.copy()], len(held)
     chains: list[Integers] = [held.copy()]
     for _ in range(moves):
-        proposed = kernels.propose(frames, law)
-        failed, patterns = space.decode(proposed)
-        frames.words[failed], frames.values[failed] = accepted = proposed.take(failed)
-        kernels.learn(len(failed) / len(frames))
+        failed, patterns = kernels.move(frames, law)
         held[failed], count = count + np.arange(len(failed)), count + len(failed)
-        states.append(accepted)
+        states.append(accepted := frames.take(failed))
         chains.append(failed)
         history.append(held.copy())
         if watch:

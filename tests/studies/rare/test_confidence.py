@@ -37,6 +37,15 @@ def test_what_may_be_missing_widens_the_upper_end_alone():
         assert found.low == plain.low and found.high == approx(plain.high + 6e-10)
 
 
+def test_a_drift_corrects_the_estimate_and_only_an_upward_one_widens_its_interval():
+    for drift, allowance in ((2e-10, 4e-10), (-2e-10, 0)):
+        found, plain = (
+            Estimate.of(each, 0)
+            for each in (replicas(STEADY, by_drift=drift), replicas(STEADY + drift))
+        )
+        assert found[:3] == approx((plain.rate, plain.low, plain.high + allowance))
+
+
 def test_a_part_that_rests_on_few_ancestors_may_be_too_low():
     few, many = (
         Estimate.of(replicas(STEADY, by_splitting=1e-9, splitting_variance=variance), 0)

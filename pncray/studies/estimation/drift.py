@@ -1,0 +1,49 @@
+"""A control variate that shows how much of the rate a sample of failures has missed.
+
+MCMC within the failures keeps their law. So from a fair sample, the mean of φ does not drift:
+
+    D = P̂ × mean over the chains of (φ at the start - φ later on)     has     E[D] = 0.
+
+Most samples lack a few heavy frames of low φ. Their chains then leave for such frames, and D > 0.
+From a sample that has one, the chains come back, and D < 0. So P̂ + βD is as unbiased as P̂, but far
+less skewed (Henderson, 1997; Dellaportas and Kontoyiannis, 2012).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pncray.common.arrays import Floats
+from pncray.studies.estimation.mcmc import McmcKernels
+from pncray.studies.estimation.sample_space import Population, SampleSpace, Weighted
+from pncray.studies.estimation.tempering import Tempering
+
+_BETA = 3.0
+"""The best β is 1 over the rise in φ of a chain that starts at φ = 0. That is about a third."""
+_MOST_CUT = 0.8
+"""Of P̂, so that the estimate stays positive. It is seldom reached, and errs on the high side."""
+_LOOKS = 8
+"""At φ, which is dear, in the later half of a chain."""
+_ACCEPTANCE = 0.2
+"""Longer steps than splitting's go as far, and fewer of them cost all of a decoder's iterations."""
+
+
+def drift(
+    space: SampleSpace,
+    failures: Weighted,
+    share_of: Callable[[Population], Floats],
+    chains: int,
+    moves: int,
+) -> Floats:
+    """βD, as a term for each of the failures. `share_of` is φ."""
+    rows = space.resample(failures.weights, chains)
+    frames, law = failures.frames.take(rows), Tempering(space).law(0)
+    kernels, shares = McmcKernels(space, _ACCEPTANCE), [share_of(frames)]
+    for look in range(2 * _LOOKS):
+        for _ in range(moves // (2 * _LOOKS)):
+            kernels.move(frames, law)
+        if look >= _LOOKS:
+            shares.append(share_of(frames))
+    falls = (shares[0] - np.mean(shares[1:], axis=0)) * (_BETA * failures.weights.sum() / chains)
+    falls *= _MOST_CUT / max(_MOST_CUT, -falls.sum() / failures.weights.sum())
+    return np.bincount(rows, falls, len(failures.weights)).astype(float)
