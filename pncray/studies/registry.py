@@ -40,11 +40,12 @@ def other_methods(table: Mapping[str, Any]) -> Iterator[tuple[str, type[Job]]]:
 
 def forgotten_kind(table: Mapping[str, Any]) -> str | None:
     """For a job that names no `kind`, the one that has all of its keys, if the default has not."""
-    if "kind" in table or table.keys() <= job_class(table).keys.model_fields.keys():
-        return None
-    kinds = (kind for kind, method in STUDIES.values() if not method)
-    fits = (x for x in kinds if table.keys() <= job_class({"kind": x}).keys.model_fields.keys())
-    return next(fits, None)
+
+    def fits(kind: str) -> bool:
+        return table.keys() <= job_class({**table, "kind": kind}).keys.model_fields.keys()
+
+    default, *others = dict.fromkeys(kind for kind, _ in STUDIES.values())
+    return None if "kind" in table or fits(default) else next(filter(fits, others), None)
 
 
 def study_for(job: Job) -> "type[Study[Any]]":

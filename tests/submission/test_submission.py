@@ -166,8 +166,7 @@ def test_a_search_can_be_submitted_and_stopped(remote, tmp_path):
     (tmp_path / "find.toml").write_text(keys + "1e6")
     status, text = remote(tmp_path, "submit", "find.toml")
     assert status == 0, text
-    results = pncray.load(tmp_path / "find.nc"), run_plain(tmp_path / "find.toml")
-    assert_same_counts(*(result.drop_vars("state") for result in results))
+    assert_same_counts(pncray.load(tmp_path / "find.nc"), run_plain(tmp_path / "find.toml"))
 
 
 class TestAHeadThatFreezes:

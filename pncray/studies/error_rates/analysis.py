@@ -51,15 +51,7 @@ def snr_at(dataset: xr.Dataset, target: float = 1e-4, variable: str = "bler") ->
         raise InputError(f"the target must be between 0 and 1, not {target}")
     if ERRORS_BEHIND.get(variable) not in dataset:
         raise InputError(f"the result has no error rate named {variable!r}")
-    axis = snr_axis(dataset)
-    curves = (dataset if axis in dataset.dims else dataset.expand_dims(axis)).sortby(axis)
-    snr, uncertainty = xr.apply_ufunc(
-        lambda rates, variances: _crossing(curves[axis].values, rates, variances, target),
-        *_measured(curves, variable),
-        input_core_dims=[[axis], [axis]],
-        output_core_dims=[[], []],
-        vectorize=True,
-    )
+    axis, (snr, uncertainty, _) = snr_axis(dataset), _crossings(dataset, target, variable)
     shift = 10 * np.log10(dataset.k / dataset.get("symbols", dataset.n_sent))
     ebn0_db = snr if axis == "ebn0_db" else snr - shift
     return xr.Dataset(
@@ -73,11 +65,7 @@ def snr_at(dataset: xr.Dataset, target: float = 1e-4, variable: str = "bler") ->
 
 def coarse_grid_notes(dataset: xr.Dataset, *targets: float) -> Iterator[str]:
     """A waterfall bends, so a long chord of it crosses a target at too low an SNR."""
-    if (axis := snr_axis(dataset)) not in dataset.dims:
-        return
-    rates, _ = _measured(dataset, "bler")
-    falls = (rates.where(rates > x).min(axis) / rates.where(rates < x).max(axis) for x in targets)
-    if any((fall > 10**_MOST_DECADES).any() for fall in falls):
+    if any((_crossings(dataset, x, "bler")[2] > _MOST_DECADES).any() for x in targets):
         yield (
             f"Note: this interpolates over more than {_MOST_DECADES} decades, which can be "
             "tenths of a dB off. Add SNRs in between."
@@ -99,7 +87,21 @@ def _measured(curves: xr.Dataset, variable: str) -> tuple[xr.DataArray, xr.DataA
     return rates, (1 / errors - 1 / frames).fillna(spread**2)
 
 
-def _crossing(snrs: Floats, rates: Floats, variances: Floats, target: float) -> tuple[float, float]:
+def _crossings(dataset: xr.Dataset, target: float, variable: str) -> tuple[xr.DataArray, ...]:
+    axis = snr_axis(dataset)
+    curves = (dataset if axis in dataset.dims else dataset.expand_dims(axis)).sortby(axis)
+    found: tuple[xr.DataArray, ...] = xr.apply_ufunc(
+        lambda rates, variances: _crossing(curves[axis].values, rates, variances, target),
+        *_measured(curves, variable),
+        input_core_dims=[[axis], [axis]],
+        output_core_dims=[[], [], []],
+        vectorize=True,
+    )
+    return found
+
+
+def _crossing(snrs: Floats, rates: Floats, variances: Floats, target: float) -> tuple[float, ...]:
+    """Its SNR, the deviation of that, and the decades between the two points that it rests on."""
     snrs, rates, variances = (values[rates > 0] for values in (snrs, rates, variances))
     above = np.log(rates / target)
     for i in np.flatnonzero((above[:-1] >= 0) & (above[1:] <= 0) & (above[:-1] > above[1:])):
@@ -107,8 +109,8 @@ def _crossing(snrs: Floats, rates: Floats, variances: Floats, target: float) -> 
         fall, step = above[i] - above[i + 1], snrs[i + 1] - snrs[i]
         share = above[i] / fall
         variance = np.array([1 - share, share]) ** 2 @ variances[pair]
-        return snrs[i] + share * step, np.sqrt(variance) * step / fall
-    return np.nan, np.nan
+        return snrs[i] + share * step, np.sqrt(variance) * step / fall, fall / np.log(10)
+    return np.nan, np.nan, np.nan
 
 
 def gap_to_bound(dataset: xr.Dataset, target: float = 1e-4, bound: str = "rcb") -> xr.Dataset:

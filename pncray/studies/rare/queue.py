@@ -40,8 +40,7 @@ class RareQueue(BatchQueue):
 
     def take(self, workers: int) -> Unit | None:
         sure = next(self._orders(is_speculative=False), None)
-        is_due = self._owed_to_counting > 0 and any(d.needs_frames for d in self.active.values())
-        if (sure is None or is_due) and (frames := super().take(workers)):
+        if (sure is None or self._is_countings_turn) and (frames := super().take(workers)):
             return frames
         if (order := sure or next(self._orders(is_speculative=True), None)) is None:
             return None
@@ -50,6 +49,10 @@ class RareQueue(BatchQueue):
         return Unit(
             order, 20 + 4 * scale * self._slowest if self._slowest else _FIRST_LEASE_SECONDS
         )
+
+    @property
+    def _is_countings_turn(self) -> bool:
+        return self._owed_to_counting > 0 and any(d.needs_frames for d in self.active.values())
 
     def give_back(self, unit: Unit) -> None:
         if isinstance(unit.order, SearchOrder | ReplicaOrder):

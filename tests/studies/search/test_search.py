@@ -48,10 +48,6 @@ def some_code(n, k, rng):
     return code
 
 
-def alike(result, expected):
-    assert_same_counts(*(x.drop_vars("state") for x in (result, expected)))
-
-
 @pytest.fixture(scope="module")
 def found():
     return run_plain(JOB)
@@ -161,10 +157,10 @@ def test_any_order_of_lost_and_doubled_units_and_a_larger_budget_give_the_same(f
                 if not is_late or rng.random() < 0.5:
                     queue.complete(unit, queue.worker(unit.order), is_late)
         checkpoint.snapshot()()
-    alike(pncray.load(path), found)
+    assert_same_counts(pncray.load(path), found)
     assert smaller.search_decodes < found.search_decodes
     smaller.to_netcdf(tmp_path / "behind.nc")
-    alike(merge_into(tmp_path / "behind.nc", found), found)
+    assert_same_counts(merge_into(tmp_path / "behind.nc", found), found)
     for changes, message in (
         ({"stop": {"max_frames": 1e5}}, "would drop work"),
         ({"k": 21}, "k is 20"),
@@ -174,7 +170,7 @@ def test_any_order_of_lost_and_doubled_units_and_a_larger_budget_give_the_same(f
 
 
 def test_ray_gives_the_same(found, own_ray):
-    alike(pncray.run(found, progress=False), found)
+    assert_same_counts(pncray.run(found, progress=False), found)
 
 
 def test_the_winner_is_shown_drawn_exported_and_named_in_a_job(found, cli, tmp_path):
