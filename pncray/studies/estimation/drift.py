@@ -36,6 +36,8 @@ def drift(
     moves: int,
 ) -> Floats:
     """βD, as a term for each of the failures. `share_of` is φ."""
+    if not (moves and failures.weights.any()):
+        return np.zeros(len(failures.weights))
     rows = space.resample(failures.weights, chains)
     frames, law = failures.frames.take(rows), Tempering(space).law(0)
     kernels, shares = McmcKernels(space, _ACCEPTANCE), [share_of(frames)]

@@ -3,7 +3,8 @@
     P = E[φ(x) 1{x fails}] + E[(1 - φ(x)) 1{x fails}]
 
 φ is near 1 for the frames that importance sampling draws often enough, and it takes the first term.
-Splitting takes the second, which needs no knowledge of how the decoder fails.
+Splitting takes the second, which needs no knowledge of how the decoder fails. `drift` corrects
+their sum.
 """
 
 import math
@@ -51,27 +52,19 @@ def replica(space: SampleSpace, searches: Sequence[Patterns], index: int, effort
     pilot = _split(space, _PILOT_CHAINS * min(effort, math.sqrt(effort)), _PILOT_MOVES)
     need = round(sampler.tune(Weighted(pilot.frames, pilot.weights)), 2)
     sampled = sampler.sample()
-    if index >= GENERATION or is_long(space.code.n_sent):  # Then the pilot is too short to tell.
-        need = max(need, _NEEDS[1])
-    sizes = (_CHAINS, _MOVES) if index < GENERATION else (_LATER_CHAINS, _LATER_MOVES)
-    chains, moves, drift_moves = (round(np.interp(need, _NEEDS, x)) for x in (*sizes, _DRIFT_MOVES))
-    moves *= _LONGER if space.channel.fading != "none" or space.signals is None else 1
+    chains, moves, drift_moves = _sizes(space, index, need)
     frames, weights, ancestors = _split(space, chains * effort, moves)
     weights = weights * (1 - sampler.share_of(frames))
-    both = Weighted(
-        Population.joined([sampled.frames, frames]), np.append(sampled.weights, weights)
-    )
-    terms = np.zeros(len(both.weights))
-    if drift_moves and has_patterns(space.point) and both.weights.any():
-        chains = max(math.ceil(_DRIFT_CHAINS * effort), _FEWEST_CHAINS)
-        terms = drift(space, both, sampler.share_of, chains, drift_moves)
+    joined = Population.joined([sampled.frames, frames])
+    both = Weighted(joined, np.append(sampled.weights, weights))
+    terms = drift(space, both, sampler.share_of, _whole(_DRIFT_CHAINS * effort), drift_moves)
     by_frame, by_particle = np.split(both.weights + terms, [len(sampled.weights)])
     by_ancestor = np.bincount(ancestors, by_particle)
     independent = np.append(by_frame, by_ancestor)
     shapes, kept = [], []
     if (rate := independent.sum()) > 0:
         independent = independent / rate
-        typical = both.frames.take(space.resample(both.weights, _EXAMINED))
+        typical = joined.take(space.resample(both.weights, _EXAMINED))
         shapes = trapping_sets(space, typical)
         count = is_first * int(np.clip(_KEPT_BYTES // typical.values[0].nbytes, 1, _KEPT))
         some = typical.take(np.argsort(space.uniforms(_EXAMINED), kind="stable")[:count])
@@ -94,9 +87,23 @@ def replica(space: SampleSpace, searches: Sequence[Patterns], index: int, effort
     )
 
 
+def _sizes(space: SampleSpace, index: int, need: float) -> tuple[int, int, int]:
+    """The chains of splitting, their moves, and the moves of the drift."""
+    if index >= GENERATION or is_long(space.code.n_sent):  # The pilot has seen too little.
+        need = max(need, _NEEDS[1])
+    sizes = (_CHAINS, _MOVES) if index < GENERATION else (_LATER_CHAINS, _LATER_MOVES)
+    chains, moves, drift_moves = (round(np.interp(need, _NEEDS, x)) for x in (*sizes, _DRIFT_MOVES))
+    moves *= _LONGER if space.channel.fading != "none" or space.signals is None else 1
+    return chains, moves, drift_moves * has_patterns(space.point)
+
+
+def _whole(chains: float) -> int:
+    return max(math.ceil(chains), _FEWEST_CHAINS)
+
+
 def _split(space: SampleSpace, chains: float, moves: int) -> Particles:
     """φ is dear, and an unbiased sample of the particles will do."""
-    chains = max(math.ceil(chains), _FEWEST_CHAINS)
+    chains = _whole(chains)
     frames, weights, ancestors = particles = split(space, chains, moves)
     count = 4 * chains
     if len(frames) <= count or not weights.any():
