@@ -28,6 +28,18 @@ def cases() -> list[Job]:
     return list(map(json.loads, reference_file("rare_cases.jsonl").read_text().splitlines()))
 
 
+COUNTED = [
+    ("protograph_a.alist", {}, 6, 50, 1.56e8),
+    ("protograph_b.alist", {}, 6.1, 71, 1.50e8),
+    ({"family": "nr-ldpc", "n": 128, "k": 64}, {}, 6.4, 52, 1.53e8),
+    ({"family": "nr-ldpc", "n": 200, "k": 40}, {}, 6.6, 85, 7.39e7),
+    ({"family": "nr-polar", "n": 128, "k": 64}, {"algorithm": "scl"}, 6, 44, 3.60e8),
+    ({"family": "bch", "n": 128, "k": 64}, {"algorithm": "osd"}, 6.4, 47, 7.40e7),
+    ({"family": "wifi", "n": 648, "k": 540}, {}, 5.8, 44, 3.81e7),
+]
+"""Good codes on the uplink, with an Eb/N0, and the errors and frames of a count there."""
+
+
 def known() -> Iterator[tuple[str, Job, float, float]]:
     """With each one's rate, and the relative error of that."""
     for row in pd.read_csv(reference_file("rare_exact.csv")).itertuples():
@@ -39,6 +51,9 @@ def known() -> Iterator[tuple[str, Job, float, float]]:
     for row in pd.read_csv(reference_file("rare_counted.csv")).itertuples():
         it = job({"file": reference_file(row.matrix)}, row.model, row.ebn0_db, saturate=True)
         yield row.matrix, it, row.block_errors / row.frames, row.block_errors**-0.5
+    for code, decoder, ebn0_db, errors, frames in COUNTED:
+        keys = {"file": reference_file(code)} if isinstance(code, str) else code
+        yield str(code), job(keys, "pnc", ebn0_db, **decoder), errors / frames, errors**-0.5
     for case in cases():
         yield (
             case["case"],
