@@ -8,6 +8,8 @@ from support import IRA, point
 
 from pncray import Channel, make_code
 from pncray.studies.estimation.grown_sets import grown_sets
+from pncray.studies.estimation.orbits import orbits_of
+from pncray.studies.estimation.patterns import Patterns
 from pncray.studies.estimation.sample_space import SampleSpace
 
 
@@ -33,8 +35,9 @@ def test_the_best_sets_of_a_small_code_against_brute_force():
 def test_wifis_dominant_trapping_set_is_among_them():
     """Bits 166, 256, 327, 510 and 620 make 85% of its floor. Random searches mostly miss them."""
     code = make_code("wifi", n=648, k=540)
-    assert fewest_failing_checks(code, np.array([[166, 256, 327, 510, 620]])) == 1
-    assert fewest_failing_checks(code, grown(code)[4].bits) == 1
+    dominant = Patterns.of(np.isin(np.arange(648), [166, 256, 327, 510, 620])[None])
+    assert fewest_failing_checks(code, dominant.bits) == 1
+    assert orbits_of(code).keys(dominant)[0] in orbits_of(code).keys(grown(code)[4])
 
 
 @pytest.mark.parametrize("matrix", [[[1, 1]], [[1, 1, 0], [0, 0, 0]], np.ones((1, 20))])
