@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from pncray.codes.quasi_cyclic import QuasiCyclic
+from pncray.studies.search.moves import Niche
 from pncray.studies.search.screen import Level
 
 
@@ -13,6 +14,8 @@ class Climb(NamedTuple):
     """None for a random one."""
     level: Level
     size: float
+    niche: Niche | None = None
+    """Of the random one."""
 
 
 class Gauge(NamedTuple):
@@ -57,5 +60,5 @@ def order_from_json(kind: str, parts: list[Any]) -> Order:
     number, design, *rest = parts
     design = QuasiCyclic.from_json(design) if isinstance(design, list) else design
     if kind == "Climb":
-        return Climb(number, design, Level(*rest[0]), rest[1])
+        return Climb(number, design, Level(*rest[0]), rest[1], rest[2] and Niche(*rest[2]))
     return Gauge(number, design, *rest) if kind == "Gauge" else Trial(number, design, *rest)
