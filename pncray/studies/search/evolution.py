@@ -215,7 +215,7 @@ class Evolution:
 
 def _by_niche(members: list[Member]) -> list[list[Member]]:
     """Each keeps the order of its members."""
-    groups = defaultdict[str, list[Member]](list)
-    for member in members:
-        groups[member.niche].append(member)
+    groups = defaultdict[tuple[int, int], list[Member]](list)
+    for member in members:  # Without `niche`, which is too slow for 500 workers' units.
+        groups[member.design.z, len(member.design.punctured)].append(member)
     return list(groups.values())
