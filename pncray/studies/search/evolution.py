@@ -3,15 +3,12 @@
 Unit i sees those before i - lag(i), and no others. So that many can run at once, and the search is
 the same however many do. The lag grows with i: a short search goes deep, and a long one wide.
 
-Most units climb from a parent, which is drawn by rank from the latest climbs' codes of one niche: a
-lifting size Z with a number of punctured bits, which no move changes. Codes with a small Z start
-worse and often end better, so a niche that is a little behind keeps a share of the frames, as in
-Goldberg and Richardson's niching (1987). For a deep target, some units try the best codes at the
-target itself, and the winners of these trials are parents too.
+Most units climb from a parent, which is drawn by rank from the latest climbs' codes. A parent is
+never kept for an old score, which may have been luck. For a deep target, some units try the best
+of those codes at the target itself, and the winners of these trials are parents too.
 """
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field
 from random import Random
 from typing import Any, NamedTuple
@@ -19,17 +16,13 @@ from typing import Any, NamedTuple
 from pncray.codes.quasi_cyclic import QuasiCyclic
 from pncray.studies.search.crossing import EASY, Curve, is_faded
 from pncray.studies.search.job import Search
-from pncray.studies.search.moves import Niche, niches
 from pncray.studies.search.orders import Climb, Gauge, Order, Outcome, Trial, order_from_json
 from pncray.studies.search.screen import Level, least_screened
 from pncray.studies.search.worker import GAUGED_RATE
 
-_RANDOM_STARTS, _GAUGES = 36, (0, 12, 48, 192, 768)
+_RANDOM_STARTS, _GAUGES = 28, (0, 12, 48, 192, 768)
 _FIRST_TRIAL, _TRIAL_SPACING, _FROM_LEADERS = 64, 8, 0.4
 _FEWEST_PARENTS, _MOST_PARENTS, _LEADERS = 20, 256, 8
-_KEPT_IN_A_NICHE, _CLIMBS_FOR_A_CIRCULANT = 20, 3
-_YOUNG, _ANEW_IF_YOUNG = 36, 0.75
-"""Climbs seldom leave a protograph's valley, so most of a niche's first ones begin at random."""
 _LEVEL_STEP_DB, _MOST_BLIND_GAUGES = 0.1, 6
 
 
@@ -38,14 +31,9 @@ def lag(index: int) -> int:
     return min(max(4, index // 16, min(32 + (index - 512) // 2, 512 + index // 6)), 8192)
 
 
-def size(climbs: int) -> float:
-    """Of a niche's next climb. Later gains are smaller, and take more frames to see."""
-    return round(min(1 + climbs / 40, 8), 2)
-
-
-def temperature(index: int) -> float:
-    """A niche whose best has r times the least error rate gets r^(-1/T) times the frames."""
-    return max(3 / math.sqrt(index), 0.05)
+def size(index: int) -> float:
+    """Of a climb. Later gains are smaller, and take more frames to see."""
+    return round(min(1 + index / 60, 8), 2)
 
 
 class Member(NamedTuple):
@@ -55,11 +43,6 @@ class Member(NamedTuple):
     waterfall_db: float = 0
     """Where its waterfall crosses the level's rate."""
     trials: int = 0
-
-    @property
-    def niche(self) -> str:
-        """As a key of JSON."""
-        return str(tuple(Niche.of(self.design)))
 
 
 @dataclass
@@ -74,8 +57,6 @@ class Evolution:
     slope: float = 0
     """Of the waterfall, at the `GAUGED_RATE`."""
     recent: list[Member] = field(default_factory=list)
-    climbs: dict[str, int] = field(default_factory=dict)
-    """By niche."""
     leaders: list[Member] = field(default_factory=list)
     """The best by their trials, the best first."""
     orders: list[Order] = field(default_factory=lambda: [Gauge(0, None, 0)])
@@ -129,14 +110,9 @@ class Evolution:
 
     def _climbed(self, member: Member) -> None:
         count = min(max(_FEWEST_PARENTS, 2 * lag(self.done)), _MOST_PARENTS)
-        members = [*self.recent, member]
-        self.climbs[member.niche] = self.climbs.get(member.niche, 0) + 1
-        # An old score may have been luck, so it stays only in a niche that has few newer ones.
-        kept = {id(x) for niche in _by_niche(members) for x in niche[-_KEPT_IN_A_NICHE:]}
-        latest = members[-count:]
-        self.recent = [x for x in members[:-count] if id(x) in kept] + latest
+        self.recent = [*self.recent, member][-count:]
         assert self.level is not None
-        best = sorted(latest)[: 1 + len(latest) // 4]
+        best = sorted(self.recent)[: 1 + len(self.recent) // 4]
         esn0_db = sum(member.waterfall_db for member in best) / len(best)
         if self.done % lag(self.done) == 0 and abs(esn0_db - self.level.esn0_db) > _LEVEL_STEP_DB:
             self._set_level(min(max(esn0_db, self.level.esn0_db - 3), self.level.esn0_db + 3))
@@ -161,34 +137,13 @@ class Evolution:
             return Gauge(index, ranked[0].design, self.level.easy_db)
         if self.is_deep and index >= _FIRST_TRIAL and index % _TRIAL_SPACING == 0:
             return self._trial(index, ranked, self.level)
-        if 0 < index <= len(starts := self.job.starts):
-            return Climb(index, starts[index - 1], self.level, size(0))
-        if index <= _RANDOM_STARTS or not ranked:
-            return Climb(index, None, self.level, size(0))
-        is_leader = bool(self.leaders) and random.random() < _FROM_LEADERS
-        among = self.leaders if is_leader else self._draw_niche(index, ranked, self.level, random)
-        parent = among[int(len(among) * 0.6 * random.random() ** 2)]
-        climbs, niche = self.climbs[parent.niche], Niche.of(parent.design)
-        is_young = not is_leader and climbs < _YOUNG and niche in niches(self.job.n, self.job.k)
-        if is_young and random.random() < _ANEW_IF_YOUNG:
-            return Climb(index, None, self.level, size(climbs), niche)
-        return Climb(index, parent.design, self.level, size(climbs))
-
-    def _draw_niche(
-        self, index: int, ranked: list[Member], level: Level, random: Random
-    ) -> list[Member]:
-        groups, fall = _by_niche(ranked), level.slope / temperature(index)
-        odds = [
-            math.exp(fall * (ranked[0].esn0_db - best.esn0_db)) * self._promise(best)
-            for best, *_ in groups
-        ]
-        return random.choices(groups, odds)[0]
-
-    def _promise(self, best: Member) -> float:
-        """Of a niche's next climb, for its cost. A small protograph soon has no more to give."""
-        climbs = self.climbs[best.niche]
-        wear = climbs / (_CLIMBS_FOR_A_CIRCULANT * len(best.design.circulants))
-        return 1 / (1 + wear**2) / size(climbs)
+        starts, parent = self.job.starts, None
+        if 0 < index <= len(starts):
+            parent = starts[index - 1]
+        elif index > _RANDOM_STARTS and ranked:
+            among = self.leaders if self.leaders and random.random() < _FROM_LEADERS else ranked
+            parent = among[int(len(among) * 0.6 * random.random() ** 2)].design
+        return Climb(index, parent, self.level, size(index))
 
     def _trial(self, index: int, ranked: list[Member], level: Level) -> Trial:
         """Every third is for a leader that has had few, and the others for a new code."""
@@ -211,11 +166,3 @@ class Evolution:
         for key in ("recent", "leaders"):
             parts[key] = [Member(x, QuasiCyclic.from_json(y), *rest) for x, y, *rest in state[key]]
         return cls(job, **parts)
-
-
-def _by_niche(members: list[Member]) -> list[list[Member]]:
-    """Each keeps the order of its members."""
-    groups = defaultdict[tuple[int, int], list[Member]](list)
-    for member in members:  # Without `niche`, which is too slow for 500 workers' units.
-        groups[member.design.z, len(member.design.punctured)].append(member)
-    return list(groups.values())

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from random import Random
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,37 +14,17 @@ Place = tuple[int, int]
 
 _FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 2, 9, 64
 """Of blocks, before any are punctured."""
-_MOST_PUNCTURED = 0.7
+_MOST_PUNCTURED = 0.55
 """Over the smaller of k and n - k."""
 _ANOTHER_MOVE = 0.35
 _SHIFTS_TRIED, _MOST_SHIFTS = 0.6, 24
 _MOST_RESHIFTED = 5
 
 
-class Niche(NamedTuple):
-    """What no move changes."""
-
-    z: int
-    punctured: int
-    """Columns of blocks."""
-
-    @classmethod
-    def of(cls, code: QuasiCyclic) -> "Niche":
-        return cls(code.z, len(code.punctured))
-
-
-def niches(n: int, k: int) -> list[Niche]:
-    """Those of random codes."""
-    return [
-        Niche(z, punctured)
-        for z in _lifting_sizes(n, k)
-        for punctured in range(1 + min(round(_MOST_PUNCTURED * min(k, n - k) / z), 3))
-    ]
-
-
-def random_code(n: int, k: int, random: Random, niche: Niche | None = None) -> QuasiCyclic:
+def random_code(n: int, k: int, random: Random) -> QuasiCyclic:
     """Like 5G's: a few punctured columns of high degree, a staircase, and bits of degree 1."""
-    z, hidden = niche or random.choice(niches(n, k))
+    z = random.choice(lifting_sizes(n, k))
+    hidden = random.randint(0, min(round(_MOST_PUNCTURED * min(k, n - k) / z), 3))
     code = QuasiCyclic(z, n - k + hidden * z, n + hidden * z, tuple(range(hidden)), ())
     (rows, columns), places = code.shape, list[Place]()
     core = max(min(rows, 3), round(rows * random.uniform(0.4 if hidden else 0.8, 1)))
@@ -73,7 +52,7 @@ def random_code(n: int, k: int, random: Random, niche: Niche | None = None) -> Q
     return code
 
 
-def _lifting_sizes(n: int, k: int) -> list[int]:
+def lifting_sizes(n: int, k: int) -> list[int]:
     """Those that need no cropping, if there are any."""
     least = min(k, n - k) / 2
     most = max(min((n - k) / _FEWEST_ROWS, least), 1)
@@ -109,6 +88,11 @@ def mutated(code: QuasiCyclic, random: Random) -> QuasiCyclic:
     for place in new:
         code = _with(code, place, random)
     return mutated(code, random) if random.random() < _ANOTHER_MOVE else code
+
+
+def refined(code: QuasiCyclic) -> QuasiCyclic:
+    """With half the Z if it can be, for finer moves."""
+    return code.halved() if code.can_be_halved and code.shape[1] <= _MOST_COLUMNS / 2 else code
 
 
 def is_decodable(code: QuasiCyclic) -> bool:

@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 from pncray.codes.quasi_cyclic import QuasiCyclic
-from pncray.studies.search.moves import Niche
 from pncray.studies.search.screen import Level
 
 
@@ -14,8 +13,6 @@ class Climb(NamedTuple):
     """None for a random one."""
     level: Level
     size: float
-    niche: Niche | None = None
-    """Of the random one."""
 
 
 class Gauge(NamedTuple):
@@ -60,5 +57,5 @@ def order_from_json(kind: str, parts: list[Any]) -> Order:
     number, design, *rest = parts
     design = QuasiCyclic.from_json(design) if isinstance(design, list) else design
     if kind == "Climb":
-        return Climb(number, design, Level(*rest[0]), rest[1], rest[2] and Niche(*rest[2]))
+        return Climb(number, design, Level(*rest[0]), rest[1])
     return Gauge(number, design, *rest) if kind == "Gauge" else Trial(number, design, *rest)

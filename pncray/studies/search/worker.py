@@ -2,7 +2,6 @@
 
 import math
 import time
-from itertools import count
 from random import Random
 
 from pncray.codes.code import Code
@@ -12,7 +11,7 @@ from pncray.studies.error_rates.point import Point
 from pncray.studies.search.climb import climb, is_valid
 from pncray.studies.search.crossing import LEAST_COUNTED, ROUGH_ERRORS, Crossing, Crossings
 from pncray.studies.search.job import Search
-from pncray.studies.search.moves import Niche, random_code
+from pncray.studies.search.moves import random_code, refined
 from pncray.studies.search.orders import Climb, Gauge, Order, Outcome, Trial
 from pncray.studies.search.screen import Screen
 
@@ -21,7 +20,8 @@ _FRAMES = 130_000
 """Of a climb of size 1, where n is 128."""
 _LEAST_SCORE = 0.15
 """A lower one rests on too few failures. The level will come down to show more."""
-_TRIES_IN_A_NICHE = 30
+_HALVING, _COARSE = 0.08, 6
+"""After so many units for each circulant, that share of the climbs go on with half the Z."""
 _ERRORS, _ERRORS_IF_RARE = (100, 150), (ROUGH_ERRORS, 36)
 """Of a rough trial, and of a final one."""
 
@@ -44,7 +44,9 @@ class SearchWorker:
 
     def _climb(self, order: Climb, random: Random) -> Outcome:
         job, level = self._job, order.level
-        start = order.design or self._random_code(random, order.niche)
+        start = order.design or self._random_code(random)
+        if random.random() < _HALVING * (order.number > _COARSE * len(start.circulants)):
+            start = refined(start)
         screen = Screen(job.channel, job.n, job.screened_by, job.target, level, job.seed)
         frames = round(_FRAMES * order.size * math.sqrt(128 / job.n))
         design, score, tried = climb(start, screen, frames, random)
@@ -82,10 +84,7 @@ class SearchWorker:
         found = crossings.find(rate, errors, order.guess if isinstance(order, Trial) else None)
         return found, crossings.decodes
 
-    def _random_code(self, random: Random, niche: Niche | None = None) -> QuasiCyclic:
-        """Some niches have next to no valid code, so it does not insist."""
-        designs = (
-            random_code(self._job.n, self._job.k, random, niche if i < _TRIES_IN_A_NICHE else None)
-            for i in count()
-        )
-        return next(filter(is_valid, designs))
+    def _random_code(self, random: Random) -> QuasiCyclic:
+        while not is_valid(design := random_code(self._job.n, self._job.k, random)):
+            pass
+        return design
