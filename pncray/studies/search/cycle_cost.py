@@ -10,25 +10,20 @@ import numpy as np
 
 from pncray.codes.quasi_cyclic import Circulant, QuasiCyclic
 from pncray.common.arrays import Array, Floats
-from pncray.simd.jit import compiled
+from pncray.simd.jit import compiled, compiled_in_place
 
 _SENT, _MOST_BITS = 0.2, 5
 
 
 def cycle_cost(code: QuasiCyclic) -> float:
     """Of all its cycles, over Z."""
-    blocks, weights = _graph(code, code.circulants)
-    walks = sum(_closed_walks(blocks, weights, code.z, i) for i in range(len(blocks)))
-    return float(sum(walks / np.arange(1, _MOST_BITS + 1)))
+    return _all_cycles(*_graph(code, code.circulants), code.z)
 
 
 def costs_of_shifts(code: QuasiCyclic, row: int, column: int, shifts: list[int]) -> Floats:
     """Of the cycles through one more circulant, for each shift that it might have."""
-    blocks, weights = _graph(code, (*code.circulants, (row, column, 0)))
-    costs = np.zeros(len(shifts))
-    for i, blocks[-1, 2] in enumerate(shifts):
-        costs[i] = sum(_closed_walks(blocks, weights, code.z, len(blocks) - 1).tolist())
-    return costs
+    graph = _graph(code, (*code.circulants, (row, column, 0)))
+    return _cycles_through_last(*graph, code.z, np.array(shifts))
 
 
 def _graph(code: QuasiCyclic, circulants: tuple[Circulant, ...]) -> tuple[Array, Floats]:
@@ -39,28 +34,54 @@ def _graph(code: QuasiCyclic, circulants: tuple[Circulant, ...]) -> tuple[Array,
 
 
 @compiled
-def _closed_walks(blocks: Array, weights: Array, z: int, first: int) -> Array:
-    """By their number of bits: those that begin on one edge of the `first` circulant."""
-    walks, closed = np.zeros((len(blocks), z)), np.zeros(_MOST_BITS)
-    checks, bits = np.zeros((blocks[:, 0].max() + 1, z)), np.zeros((len(weights), 2 * z))
-    walks[first, 0] = 1
-    for length in range(_MOST_BITS):
-        checks[:], bits[:] = 0, 0
-        for block in range(len(blocks)):
-            for i in range(z):
-                checks[blocks[block, 0], i] += walks[block, i]
-        for block in range(len(blocks)):
-            row, column, shift = blocks[block]
-            for i in range(z):
-                walks[block, i] = checks[row, i] - walks[block, i]
-                bits[column, i + shift] += walks[block, i]
-        # Each column's sums stand twice, so that a shift needs no remainder.
-        for column in range(len(bits)):
-            for i in range(z):
-                bits[column, i] = bits[column, i + z] = bits[column, i] + bits[column, i + z]
-        for block in range(len(blocks)):
-            _, column, shift = blocks[block]
-            for i in range(z):
-                walks[block, i] = (bits[column, i + shift] - walks[block, i]) * weights[column]
-        closed[length] = walks[first, 0]
+def _all_cycles(blocks: Array, weights: Array, z: int) -> float:
+    closed = _closed_walks(blocks, weights, z, np.arange(len(blocks)), blocks[:, 2].copy())
+    return float((closed / np.arange(1, _MOST_BITS + 1)).sum())
+
+
+@compiled
+def _cycles_through_last(blocks: Array, weights: Array, z: int, shifts: Array) -> Array:
+    firsts = np.full(len(shifts), len(blocks) - 1)
+    costs: Array = _closed_walks(blocks, weights, z, firsts, shifts).sum(axis=1)
+    return costs
+
+
+@compiled
+def _closed_walks(blocks: Array, weights: Array, z: int, firsts: Array, shifts: Array) -> Array:
+    """By their number of bits: those that begin on one edge of a circulant, with a given shift."""
+    blocks, closed = blocks.copy(), np.zeros((len(firsts), _MOST_BITS))
+    walks, checks = np.empty((len(blocks), z)), np.empty((blocks[:, 0].max() + 1, z))
+    bits = np.empty((len(weights), 2 * z))
+    for case, first in enumerate(firsts):
+        blocks[first, 2], walks[:] = shifts[case], 0
+        walks[first, 0] = 1
+        for length in range(_MOST_BITS):
+            _step(blocks, weights, walks, checks, bits)
+            closed[case, length] = walks[first, 0]
     return closed
+
+
+@compiled_in_place
+def _step(blocks: Array, weights: Array, walks: Array, checks: Array, bits: Array) -> None:
+    """Every walk goes on through a check and a bit. Unsigned indices let the loops vectorise."""
+    z = np.uint64(walks.shape[1])
+    checks.fill(0)
+    bits.fill(0)
+    for block in range(len(blocks)):
+        row = blocks[block, 0]
+        for i in range(z):
+            checks[row, i] += walks[block, i]
+    for block in range(len(blocks)):
+        row, column, shift = blocks[block, 0], blocks[block, 1], np.uint64(blocks[block, 2])
+        for i in range(z):
+            walks[block, i] = onward = checks[row, i] - walks[block, i]
+            bits[column, i + shift] += onward
+    # Each column's sums stand twice, so that a shift needs no remainder.
+    for column in range(len(bits)):
+        for i in range(z):
+            bits[column, i] = bits[column, i + z] = bits[column, i] + bits[column, i + z]
+    for block in range(len(blocks)):
+        column, shift = blocks[block, 1], np.uint64(blocks[block, 2])
+        weight = weights[column]
+        for i in range(z):
+            walks[block, i] = (bits[column, i + shift] - walks[block, i]) * weight
