@@ -16,13 +16,14 @@ from pncray.studies.jobs import load_job
 from pncray.studies.monte_carlo.sampler import Batch
 from pncray.studies.monte_carlo.scheduler import Scheduler
 from pncray.studies.monte_carlo.tally import Tally
-from pncray.studies.search.climb import is_valid
+from pncray.studies.search.archive import Member
+from pncray.studies.search.candidate import Candidate
 from pncray.studies.search.moves import random_code
 from pncray.studies.search.orders import Climb, Outcome
 from pncray.studies.search.queue import SearchQueue
 
 SPEED, LATENCY, RESTART, SLOWDOWN, LIFETIME = 1e6, 0.002, 5, 10, 30
-CURVES, SNRS, SECONDS_EACH, SEARCH_SPEED = 3, 12, 600, 3e5
+CURVES, SNRS, SECONDS_EACH, SEARCH_SPEED = 3, 12, 600, 5.5e5
 
 
 def simulate(workers: int) -> list[str]:
@@ -52,13 +53,15 @@ def search(workers: int, minutes: int) -> list[str]:
     rng, budget = np.random.default_rng(workers), SEARCH_SPEED * 60 * minutes * workers
     job = load_job({"kind": "search", "n": 128, "k": 64, "stop": {"max_frames": budget}})
     codes = [random_code(128, 64, Random(seed)) for seed in range(200)]
-    codes, queue = list(filter(is_valid, codes)), SearchQueue(job, "")
+    codes, queue = [code for code in codes if Candidate(code).is_valid], SearchQueue(job, "")
 
     def work(order: Any, speed: float) -> tuple[Any, float]:
-        decodes = round(130_000 * order.size) if isinstance(order, Climb) else 500_000
+        length = order.size * rng.lognormal(0, 0.2) if isinstance(order, Climb) else 5
+        decodes = round(120_000 * length)
         spent, esn0_db = decodes / (SEARCH_SPEED * speed), 2 + 0.02 * rng.normal()
-        code = codes[order.number % len(codes)]
-        return Outcome(code, esn0_db, decodes, spent, 0.01, esn0_db, slope=4.5), spent
+        name = str(order.number % len(codes))
+        found = (Member(esn0_db, codes[int(name)], name, esn0_db, 8000),)
+        return Outcome(decodes, spent, found, esn0_db=esn0_db, error_db=0.01, slope=4.5), spent
 
     now = run(queue, work, workers, rng)
     return [

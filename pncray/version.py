@@ -11,7 +11,7 @@ KERNEL_VERSION = 1
 ESTIMATOR_VERSION = 3
 """Raised by any change that gives other estimates of rare errors for the same job and seed."""
 
-SEARCH_VERSION = 3
+SEARCH_VERSION = 4
 """Raised by any change that makes a search find other codes for the same job and seed."""
 
 CORRECTED = {2: ("rcu", "normal", "converse", "ppv")}

@@ -18,13 +18,12 @@ from pncray.simd.words import lowest_one, ones_in, split_mix
 _LEAST_CHANCE, _ROOM = 0.3, 2**13
 
 
-def glimpsed_spectrum(basis: Bits, shifts: Array, budget: float) -> Floats:
-    """A quick estimate of the lightest codewords' numbers, by weight, from so many sums.
+def glimpsed_spectrum(basis: Bits, shifts: Array, rounds: int) -> Floats:
+    """A quick estimate of the lightest codewords' numbers, by weight, from so many rounds.
 
     Each orbit counts by the inverse of its chance to be found (Horvitz and Thompson, 1952).
     """
     (k, n), start = basis.shape, Basis.of(basis[None])
-    rounds = 1 + int(budget / (k * k + 20 * n))
     limit = int(np.flatnonzero(exposures(n, k, 2) * rounds * len(shifts) > _LEAST_CHANCE)[-1])
     found = np.empty((_ROOM, -(-n // 64)), np.int64)
     rounds, count = run_rounds(start.positions[0], start.parity[0], 2, limit, 0, rounds, found)

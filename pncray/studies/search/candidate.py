@@ -1,6 +1,7 @@
 """A code that is only screened, and so is spared the making of an encoder."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from pncray.codes.matrix import Matrix
 from pncray.codes.quasi_cyclic import QuasiCyclic
 from pncray.common.arrays import Bits, Floats
 from pncray.studies.search.cycle_cost import cycle_cost
+
+
+class Effort(NamedTuple):
+    """Of a look at the light codewords."""
+
+    sets: int
+    """Information sets, with their cyclic shifts."""
+    most_sums: float
 
 
 class Candidate(Code):
@@ -57,6 +66,26 @@ class Candidate(Code):
         basis[np.arange(self.k), free], basis[:, parities] = 1, checks[:, free].T
         return basis
 
-    def spectrum(self, budget: float) -> Floats:
+    @property
+    def is_valid(self) -> bool:
+        return _is_decodable(self.design) and self.basis is not None
+
+    def spectrum(self, effort: Effort) -> Floats:
         assert self.basis is not None
-        return glimpsed_spectrum(self.basis, self.design.symmetries(self.n_sent), budget)
+        shifts, k, n = self.design.symmetries(self.n_sent), self.k, self.n_sent
+        rounds = min(effort.sets / len(shifts), effort.most_sums / (k * k + 20 * n))
+        return glimpsed_spectrum(self.basis, shifts, 1 + int(rounds))
+
+
+def _is_decodable(code: QuasiCyclic) -> bool:
+    """Whether each check has two bits, each bit a check, and BP can find the punctured bits."""
+    rows, columns = code.entries
+    if np.bincount(rows, minlength=code.m).min() < 2 or len(np.unique(columns)) < code.n:
+        return False
+    is_unknown = np.isin(np.arange(code.n), code.unsent)
+    while is_unknown.any():
+        is_found = (np.bincount(rows, is_unknown[columns])[rows] == 1) & is_unknown[columns]
+        if not is_found.any():
+            return False
+        is_unknown[columns[is_found]] = False
+    return True

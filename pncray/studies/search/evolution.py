@@ -3,9 +3,8 @@
 Unit i sees those before i - lag(i), and no others. So that many can run at once, and the search is
 the same however many do. The lag grows with i: a short search goes deep, and a long one wide.
 
-Most units climb from a parent, which is drawn by rank from the latest climbs' codes. A parent is
-never kept for an old score, which may have been luck. For a deep target, some units try the best
-of those codes at the target itself, and the winners of these trials are parents too.
+Most units climb from the code whose turn it is in the archive. Where the screen cannot reach the
+target, some try the best of those codes at the target itself, and the winners are parents too.
 """
 
 import math
@@ -14,35 +13,34 @@ from random import Random
 from typing import Any, NamedTuple
 
 from pncray.codes.quasi_cyclic import QuasiCyclic
+from pncray.studies.search.archive import Archive
 from pncray.studies.search.crossing import EASY, Curve, is_faded
 from pncray.studies.search.job import Search
+from pncray.studies.search.level import Level, least_screened
 from pncray.studies.search.orders import Climb, Gauge, Order, Outcome, Trial, order_from_json
-from pncray.studies.search.screen import Level, least_screened
 from pncray.studies.search.worker import GAUGED_RATE
 
-_RANDOM_STARTS, _GAUGES = 28, (0, 12, 48, 192, 768)
-_FIRST_TRIAL, _TRIAL_SPACING, _FROM_LEADERS = 64, 8, 0.4
-_FEWEST_PARENTS, _MOST_PARENTS, _LEADERS = 20, 256, 8
-_LEVEL_STEP_DB, _MOST_BLIND_GAUGES = 0.1, 6
+_RANDOM_STARTS, _GAUGES = 28, (0, 12, 48, 192)
+_FIRST_TRIAL, _TRIAL_SPACING, _FROM_LEADERS = 64, 24, 0.25
+_LEADERS = 8
+_LEVEL_STEP_DB, _REVIEW_SPACING, _MOST_BLIND_GAUGES = 0.1, 8, 6
 
 
 def lag(index: int) -> int:
-    """Past a laptop's few hundred units, it grows fast for a while, so that a cluster fills."""
-    return min(max(4, index // 16, min(32 + (index - 512) // 2, 512 + index // 6)), 8192)
+    """Past a laptop's few thousand units, it grows fast for a while, so that a cluster fills."""
+    return min(max(6, index // 24, min(170 + (index - 4096) // 2, 512 + index // 12)), 8192)
 
 
 def size(index: int) -> float:
-    """Of a climb. Later gains are smaller, and take more frames to see."""
-    return round(min(1 + index / 60, 8), 2)
+    """Of a climb. Longer ones keep a cluster's coordinator from being swamped."""
+    return round(min(max(1, index / 1024), 8), 2)
 
 
-class Member(NamedTuple):
+class Leader(NamedTuple):
     esn0_db: float
-    """What it seems to need for the target."""
+    """The mean of its trials."""
     design: QuasiCyclic
-    waterfall_db: float = 0
-    """Where its waterfall crosses the level's rate."""
-    trials: int = 0
+    trials: int
 
 
 @dataclass
@@ -56,15 +54,18 @@ class Evolution:
     level: Level | None = None
     slope: float = 0
     """Of the waterfall, at the `GAUGED_RATE`."""
-    recent: list[Member] = field(default_factory=list)
-    leaders: list[Member] = field(default_factory=list)
+    record_db: float | None = None
+    """Of the archive's best code."""
+    archive: Archive = field(default_factory=Archive)
+    leaders: list[Leader] = field(default_factory=list)
     """The best by their trials, the best first."""
     orders: list[Order] = field(default_factory=lambda: [Gauge(0, None, 0)])
     """Those from `done` on that are decided."""
 
     @property
-    def is_deep(self) -> bool:
-        return self.job.target < least_screened(self.job.channel)
+    def needs_trials(self) -> bool:
+        """With fading or pilots, the screen has no means to see a floor."""
+        return self.job.channel.is_random and self.job.target < least_screened(self.job.channel)
 
     @property
     def is_hopeless(self) -> bool:
@@ -78,10 +79,10 @@ class Evolution:
         self.seconds += outcome.seconds
         if isinstance(order, Gauge):
             self._gauged(outcome)
-        elif isinstance(order, Climb) and outcome.design:
-            self._climbed(Member(outcome.esn0_db, outcome.design, outcome.waterfall_db))
-        elif outcome.design:
-            self._tried(Member(outcome.esn0_db, outcome.design, trials=1))
+        elif isinstance(order, Climb):
+            self._climbed(outcome)
+        elif isinstance(order.design, QuasiCyclic):
+            self._tried(Leader(outcome.esn0_db, order.design, 1))
         while (index := self.done + len(self.orders)) - lag(index) < self.done:
             if self.level is None and self.orders:
                 break
@@ -106,49 +107,64 @@ class Evolution:
         easy, screened, target = map(curve.reaches, (max(EASY, rate), rate, self.job.target))
         snrs = esn0_db + (easy - screened), esn0_db + (target - screened)
         slopes = curve.slope_at(screened), curve.slope_at(target)
-        self.level = Level(rate, esn0_db, *(round(x, 2) for x in (*snrs, *slopes)))
+        level = Level(rate, esn0_db, *(round(x, 2) for x in (*snrs, *slopes)))
+        self.archive.rescale(
+            level.slope, level.extrapolated_db - (self.level or level).extrapolated_db
+        )
+        self.level = level
 
-    def _climbed(self, member: Member) -> None:
-        count = min(max(_FEWEST_PARENTS, 2 * lag(self.done)), _MOST_PARENTS)
-        self.recent = [*self.recent, member][-count:]
+    def _climbed(self, outcome: Outcome) -> None:
+        for member in outcome.members:
+            self.archive.add(member)
+        if self.done % _REVIEW_SPACING:
+            return
+        self.archive.trim()
         assert self.level is not None
-        best = sorted(self.recent)[: 1 + len(self.recent) // 4]
-        esn0_db = sum(member.waterfall_db for member in best) / len(best)
-        if self.done % lag(self.done) == 0 and abs(esn0_db - self.level.esn0_db) > _LEVEL_STEP_DB:
-            self._set_level(min(max(esn0_db, self.level.esn0_db - 3), self.level.esn0_db + 3))
+        best = self.archive.best()[:5]
+        self.record_db = best[0].esn0_db
+        step = sum(member.waterfall_db for member in best) / len(best) - self.level.esn0_db
+        if abs(step) > _LEVEL_STEP_DB:
+            self._set_level(self.level.esn0_db + min(max(step, -3), 3))
 
-    def _tried(self, member: Member) -> None:
-        for old in (old for old in self.leaders if old.design == member.design):
-            mean = (old.esn0_db * old.trials + member.esn0_db) / (old.trials + 1)
-            member = Member(round(mean, 4), member.design, trials=old.trials + 1)
-        others = [old for old in self.leaders if old.design != member.design]
-        self.leaders = sorted([*others, member])[:_LEADERS]
+    def _tried(self, leader: Leader) -> None:
+        for old in (old for old in self.leaders if old.design == leader.design):
+            mean = (old.esn0_db * old.trials + leader.esn0_db) / (old.trials + 1)
+            leader = Leader(round(mean, 4), leader.design, old.trials + 1)
+        others = [old for old in self.leaders if old.design != leader.design]
+        self.leaders = sorted([*others, leader])[:_LEADERS]
 
     @property
-    def best(self) -> list[Member]:
-        """Different codes, the best first."""
-        return list({x.design: x for x in [*self.leaders, *sorted(self.recent)]}.values())
+    def best(self) -> dict[QuasiCyclic, float]:
+        """The codes with the Es/N0 that they seem to need, the best first. Rivals are left out."""
+        best = {x.design: x.esn0_db for x in self.leaders}
+        best |= {x.design: x.esn0_db for x in self.archive.best() if x.design not in best}
+        return {design: best[design] for design in best if design not in self.job.starts}
 
     def _order(self, index: int) -> Order:
-        random, ranked = Random(f"{self.job.seed} parent {index}"), sorted(self.recent)
-        if self.level is None:
+        random, level = Random(f"{self.job.seed} parent {index}"), self.level
+        if level is None:
             return Gauge(index, None, 0)
-        if index in _GAUGES and ranked:
-            return Gauge(index, ranked[0].design, self.level.easy_db)
-        if self.is_deep and index >= _FIRST_TRIAL and index % _TRIAL_SPACING == 0:
-            return self._trial(index, ranked, self.level)
-        starts, parent = self.job.starts, None
-        if 0 < index <= len(starts):
-            parent = starts[index - 1]
-        elif index > _RANDOM_STARTS and ranked:
-            among = self.leaders if self.leaders and random.random() < _FROM_LEADERS else ranked
-            parent = among[int(len(among) * 0.6 * random.random() ** 2)].design
-        return Climb(index, parent, self.level, size(index))
+        if 0 < index <= len(starts := self.job.starts):
+            return Climb(index, starts[index - 1], level, 1)
+        if index in _GAUGES and self.archive.liftings:
+            return Gauge(index, self.archive.best()[0].design, level.easy_db)
+        if index <= _RANDOM_STARTS or not self.archive.liftings:
+            return Climb(index, None, level, 1)
+        if self.needs_trials and index >= _FIRST_TRIAL and index % _TRIAL_SPACING == 0:
+            return self._trial(index, level)
+        if self.leaders and random.random() < _FROM_LEADERS:
+            leader = self.leaders[int(len(self.leaders) * 0.6 * random.random() ** 2)]
+            return Climb(index, leader.design, level, size(index), self.record_db)
+        parent, slack = self.archive.visit(size(index))
+        return Climb(
+            index, parent.design, level, size(index), self.record_db, parent.esn0_db, slack
+        )
 
-    def _trial(self, index: int, ranked: list[Member], level: Level) -> Trial:
+    def _trial(self, index: int, level: Level) -> Trial:
         """Every third is for a leader that has had few, and the others for a new code."""
         pending = (order for order in self.orders if isinstance(order, Trial))
         known = [x.design for x in self.leaders] + [x.design for x in pending]
+        ranked = self.archive.best()
         design = next((x for x in ranked if x.design not in known), ranked[0]).design
         if self.leaders and index % (3 * _TRIAL_SPACING) == 0:
             design = min(self.leaders[:3], key=lambda leader: leader.trials).design
@@ -157,12 +173,13 @@ class Evolution:
 
     def as_json(self) -> dict[str, Any]:
         state = {key: value for key, value in vars(self).items() if key != "job"}
-        return state | {"orders": [(type(order).__name__, order) for order in self.orders]}
+        orders = [(type(order).__name__, order) for order in self.orders]
+        return state | {"archive": vars(self.archive), "orders": orders}
 
     @classmethod
     def from_json(cls, job: Search, state: dict[str, Any]) -> "Evolution":
         parts: dict[str, Any] = dict(state, level=state["level"] and Level(*state["level"]))
         parts["orders"] = [order_from_json(*order) for order in state["orders"]]
-        for key in ("recent", "leaders"):
-            parts[key] = [Member(x, QuasiCyclic.from_json(y), *rest) for x, y, *rest in state[key]]
+        parts["archive"] = Archive.from_json(state["archive"])
+        parts["leaders"] = [Leader(x, QuasiCyclic.from_json(y), z) for x, y, z in state["leaders"]]
         return cls(job, **parts)

@@ -45,8 +45,13 @@ class HardFrames:
     """Their mean over the frames that fail, with 0 for the others, is the error rate."""
 
     @classmethod
-    def of(cls, channel: Channel, n: int, esn0_db: float, like_db: float, seed: int) -> Self:
-        """With fixed gains, they are as severe on average as plain frames at `like_db`."""
+    def of(
+        cls, channel: Channel, n: int, esn0_db: float, like_db: float, spread: float, seed: int
+    ) -> Self:
+        """With fixed gains, they are as severe on average as plain frames at `like_db`.
+
+        But the logarithm of a weight has a standard deviation of at most `spread`.
+        """
         count = max(_VALUES // n // 32 * 32, _FEWEST_FRAMES)
         if channel.is_random:
             return cls(channel, esn0_db, *_severest(channel, n, esn0_db, count, seed))
@@ -55,7 +60,11 @@ class HardFrames:
         values, logs = symbol_nodes(channel, esn0_db)
         tilts = _TILTS[:, None] * (severities := _severity(values))
         tilts -= log_sum(logs + tilts)[:, None]
-        tilt = tilts[abs((np.exp(logs + tilts) * severities).sum(axis=1) - wanted).argmin()]
+        chances = np.exp(logs + tilts)
+        means = (chances * severities).sum(axis=1)
+        variances = (chances * (severities - means[:, None]) ** 2).sum(axis=1)
+        is_mild = _TILTS**2 * variances * channel.symbols(n) <= spread**2
+        tilt = tilts[np.where(is_mild, abs(means - wanted), np.inf).argmin()]
         levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
         quantiles = np.cumsum(np.exp(logs + tilt))[:-1].searchsorted(levels)
         drawn = quantiles[_raw(seed, count * channel.symbols(n)) % _QUANTILES].reshape(count, -1)

@@ -33,7 +33,7 @@ from pncray.job.resolve import (
     stored_code,
 )
 from pncray.job.tables import PAIRING_KEY, EstimationErrors, JobTable, Labelled
-from pncray.studies.search.climb import is_valid
+from pncray.studies.search.candidate import Candidate
 from pncray.studies.search.crossing import LEAST_COUNTED
 
 FINALISTS = "found 1", "found 2", "found 3"
@@ -209,7 +209,7 @@ class Search(Job):
             for x in self.codes.values()
             if (x.n_sent, x.k, x.n - x.matrix.m) == (self.n, self.k, self.k)
         )
-        return sorted(filter(is_valid, map(QuasiCyclic.of, alike)))[:8]
+        return sorted(x for x in map(QuasiCyclic.of, alike) if Candidate(x).is_valid)[:8]
 
     def ebn0_db(self, esn0_db: float, code: Code | None = None) -> float:
         n, k = (code.n_sent, code.k) if code else (self.n, self.k)

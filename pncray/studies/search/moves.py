@@ -4,8 +4,6 @@ import math
 from collections import Counter
 from random import Random
 
-import numpy as np
-
 from pncray.codes.quasi_cyclic import Circulant, QuasiCyclic
 from pncray.studies.search.cycle_cost import costs_of_shifts
 
@@ -16,7 +14,7 @@ _FEWEST_ROWS, _MOST_ROWS, _MOST_COLUMNS = 2, 9, 64
 """Of blocks, before any are punctured."""
 _MOST_PUNCTURED = 0.55
 """Over the smaller of k and n - k."""
-_ANOTHER_MOVE = 0.35
+_ANOTHER_MOVE, _OTHER_PUNCTURING = 0.35, 0.1
 _SHIFTS_TRIED, _MOST_SHIFTS = 0.6, 24
 _MOST_RESHIFTED = 5
 
@@ -33,6 +31,8 @@ def random_code(n: int, k: int, random: Random) -> QuasiCyclic:
         places.append((row, first_parity + row))
         if 0 < row < core:
             places.append((row, first_parity + row - 1))
+    if (code.m - 1) % z < (code.n - 1) % z:  # The last checks are too few for the last bits.
+        places.append((random.randrange(rows - 1), columns - 1))
     for column in range(max(first_parity, hidden)):
         degree = (
             random.randint(3, min(max(rows * _room(code), 3), 7))
@@ -65,11 +65,17 @@ def lifting_sizes(n: int, k: int) -> list[int]:
 
 
 def mutated(code: QuasiCyclic, random: Random) -> QuasiCyclic:
-    """Circulants get other shifts, or one moves along its row or its column, comes, or goes."""
-    rows, columns = code.shape
+    """Circulants get other shifts, or one moves along its row or its column, comes, or goes.
+
+    Or a column more, or one less, is punctured.
+    """
+    is_crop_punctured = code.n // code.z in code.punctured
+    if random.random() < _OTHER_PUNCTURING and not is_crop_punctured:
+        return random.choice([_with_extension, _without_extension])(code, random)
+    (rows, columns), count = code.shape, len(code.circulants)
     row, column, _ = old = random.choice(code.circulants)
     other_row, other_column, _ = other = random.choice(code.circulants)
-    several = random.sample(code.circulants, random.randint(2, _MOST_RESHIFTED))
+    several = random.sample(code.circulants, min(random.randint(2, _MOST_RESHIFTED), count))
     moves: list[tuple[list[Circulant], list[Place]]] = [
         ([old], [(row, column)]),
         (several, [circulant[:2] for circulant in several]),
@@ -87,26 +93,81 @@ def mutated(code: QuasiCyclic, random: Random) -> QuasiCyclic:
     code = code._replace(circulants=left)
     for place in new:
         code = _with(code, place, random)
-    return mutated(code, random) if random.random() < _ANOTHER_MOVE else code
+    return mutated(code, random) if random.random() < _ANOTHER_MOVE and left else code
+
+
+def reshifted(code: QuasiCyclic, random: Random) -> QuasiCyclic:
+    """With the same protograph."""
+    gone = random.sample(code.circulants, min(random.choice([1, 1, 2, 3]), len(code.circulants)))
+    code = code._replace(circulants=tuple(x for x in code.circulants if x not in gone))
+    for row, column, _ in gone:
+        code = _with(code, (row, column), random)
+    return code
+
+
+def _with_extension(code: QuasiCyclic, random: Random) -> QuasiCyclic:
+    """A sent column is punctured, and its sum with one or two others is sent instead."""
+    z, (rows, columns) = code.z, code.shape
+    hidden = random.choice([x for x in range(code.n // z) if x not in code.punctured])
+    if columns >= _MOST_COLUMNS or (len(code.punctured) + 1) * z > min(code.m, code.n - code.m):
+        return code
+    others = [x for x in range(columns) if x != hidden] + [*code.punctured, hidden] * _room(code)
+    added = {random.choice(others) for _ in range(random.randint(1, 2))}
+    circulants = *code.circulants, (rows, columns, 0), (rows, hidden, 0)
+    code = _rearranged(
+        code._replace(
+            m=code.m + z, n=code.n + z, punctured=(*code.punctured, hidden), circulants=circulants
+        ),
+        _inserted(rows, code.m // z),
+        order := sorted(
+            _inserted(columns, code.n // z), key=lambda x: x not in (*code.punctured, hidden)
+        ),
+    )
+    for column in sorted(added - {hidden} if _room(code) == 1 else added):
+        code = _with(code, (code.m // z - 1, order.index(column)), random)
+    return code
+
+
+def _inserted(blocks: int, whole: int) -> list[int]:
+    """An order in which a new block comes after the whole ones, so a cropped one stays last."""
+    return [*range(whole), blocks, *range(whole, blocks)]
+
+
+def _without_extension(code: QuasiCyclic, random: Random) -> QuasiCyclic:
+    """A column of degree 1 goes with its checks, and a punctured one is sent instead."""
+    z, (rows, columns) = code.z, code.shape
+    degrees = Counter(column for _, column, _ in code.circulants)
+    leaves = [
+        (row, column)
+        for row, column, _ in code.circulants
+        if degrees[column] == 1 and row < code.m // z and column < code.n // z
+    ]
+    if not leaves or not code.punctured:
+        return code
+    row, column = random.choice(leaves)
+    shown = column if column in code.punctured else random.choice(code.punctured)
+    punctured = tuple(x for x in code.punctured if x != shown)
+    return _rearranged(
+        code._replace(m=code.m - z, n=code.n - z, punctured=punctured),
+        [x for x in range(rows) if x != row],
+        sorted((x for x in range(columns) if x != column), key=lambda x: x not in punctured),
+    )
+
+
+def _rearranged(code: QuasiCyclic, rows: list[int], columns: list[int]) -> QuasiCyclic:
+    """With these rows and columns of blocks, in this order."""
+    circulants = (
+        (rows.index(row), columns.index(column), shift)
+        for row, column, shift in code.circulants
+        if row in rows and column in columns
+    )
+    punctured = sorted(map(columns.index, code.punctured))
+    return code._replace(punctured=tuple(punctured), circulants=tuple(sorted(circulants)))
 
 
 def refined(code: QuasiCyclic) -> QuasiCyclic:
     """With half the Z if it can be, for finer moves."""
     return code.halved() if code.can_be_halved and code.shape[1] <= _MOST_COLUMNS / 2 else code
-
-
-def is_decodable(code: QuasiCyclic) -> bool:
-    """Whether each check has two bits, each bit a check, and BP can find the punctured bits."""
-    rows, columns = code.entries
-    if np.bincount(rows, minlength=code.m).min() < 2 or len(np.unique(columns)) < code.n:
-        return False
-    is_unknown = np.isin(np.arange(code.n), code.unsent)
-    while is_unknown.any():
-        is_found = (np.bincount(rows, is_unknown[columns])[rows] == 1) & is_unknown[columns]
-        if not is_found.any():
-            return False
-        is_unknown[columns[is_found]] = False
-    return True
 
 
 def _room(code: QuasiCyclic) -> int:

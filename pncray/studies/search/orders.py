@@ -4,7 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 from pncray.codes.quasi_cyclic import QuasiCyclic
-from pncray.studies.search.screen import Level
+from pncray.studies.search.archive import Member
+from pncray.studies.search.level import Level
 
 
 class Climb(NamedTuple):
@@ -13,6 +14,12 @@ class Climb(NamedTuple):
     """None for a random one."""
     level: Level
     size: float
+    record_db: float | None = None
+    """The Es/N0 that the best code so far needs."""
+    esn0_db: float | None = None
+    """What this code is known to need."""
+    slack: float = 0
+    """In ln P: how much worse than it a protograph may be, and still be wanted."""
 
 
 class Gauge(NamedTuple):
@@ -39,16 +46,15 @@ Order = Climb | Gauge | Trial
 
 
 class Outcome(NamedTuple):
-    design: QuasiCyclic | None
-    esn0_db: float
-    """For the target; from a `Gauge`, for the rate that it counts."""
     decodes: int
-    seconds: float
-    error_db: float = 0
-    waterfall_db: float = 0
-    """From a `Climb`: where its waterfall crosses the level's rate."""
-    slope: float = 0
+    seconds: float = 0
+    members: tuple[Member, ...] = ()
     candidates: int = 0
+    """These two are from a `Climb`."""
+    esn0_db: float = math.nan
+    """From a `Trial`, for the target; from a `Gauge`, for the rate that it counts."""
+    error_db: float = 0
+    slope: float = 0
     distance: float = math.nan
     """From a code's first final trial: the least weight found."""
 
@@ -57,5 +63,5 @@ def order_from_json(kind: str, parts: list[Any]) -> Order:
     number, design, *rest = parts
     design = QuasiCyclic.from_json(design) if isinstance(design, list) else design
     if kind == "Climb":
-        return Climb(number, design, Level(*rest[0]), rest[1])
+        return Climb(number, design, Level(*rest[0]), *rest[1:])
     return Gauge(number, design, *rest) if kind == "Gauge" else Trial(number, design, *rest)

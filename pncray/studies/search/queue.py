@@ -74,9 +74,8 @@ class SearchQueue:
     @property
     def entrants(self) -> list[Entrant]:
         if self._entrants[0] != self.evolution.done:
-            found = [
-                Entrant(x.design, x.design.code()) for x in self.evolution.best[: len(FINALISTS)]
-            ]
+            finalists = list(self.evolution.best)[: len(FINALISTS)]
+            found = [Entrant(design, design.code()) for design in finalists]
             rivals = [Entrant(*rival) for rival in self._job.codes.items()]
             self._entrants = self.evolution.done, [*found, *rivals]
         return self._entrants[1]
@@ -153,13 +152,13 @@ class SearchQueue:
             while self.is_searching and evolution.done in self._waiting:
                 evolution.take_in(self._waiting.pop(evolution.done))
                 passed = int(MILESTONES.searchsorted(evolution.decodes, "right"))
-                self.course += [self.best_so_far] * (passed - len(self.course))
+                if passed > len(self.course):
+                    self.course += [self.best_so_far] * (passed - len(self.course))
 
     @property
     def best_so_far(self) -> float:
         """By the search's own scores."""
-        ranked = self.evolution.leaders or self.evolution.recent
-        return min((member.esn0_db for member in ranked), default=math.nan)
+        return next(iter(self.evolution.best.values()), math.nan)
 
     @property
     def seconds_left(self) -> float:

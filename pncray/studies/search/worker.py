@@ -8,20 +8,23 @@ from pncray.codes.code import Code
 from pncray.codes.light_words import main_codewords
 from pncray.codes.quasi_cyclic import QuasiCyclic
 from pncray.studies.error_rates.point import Point
-from pncray.studies.search.climb import climb, is_valid
-from pncray.studies.search.crossing import LEAST_COUNTED, ROUGH_ERRORS, Crossing, Crossings
+from pncray.studies.search.archive import Member, protograph_name
+from pncray.studies.search.candidate import Candidate
+from pncray.studies.search.climb import Climber, Record, Scored
+from pncray.studies.search.crossing import EASY, LEAST_COUNTED, ROUGH_ERRORS, Crossings
 from pncray.studies.search.job import Search
+from pncray.studies.search.level import Level
 from pncray.studies.search.moves import random_code, refined
 from pncray.studies.search.orders import Climb, Gauge, Order, Outcome, Trial
 from pncray.studies.search.screen import Screen
 
-GAUGED_RATE = 1e-3
+GAUGED_RATE, _GAUGED_ERRORS = 1e-3, 300
 _FRAMES = 130_000
 """Of a climb of size 1, where n is 128."""
-_LEAST_SCORE = 0.15
-"""A lower one rests on too few failures. The level will come down to show more."""
-_HALVING, _COARSE = 0.08, 6
-"""After so many units for each circulant, that share of the climbs go on with half the Z."""
+_HALVING, _WORN = 0.1, 0.1
+"""That share of the climbs go on with half the Z, once visits have given so much slack."""
+_RACES, _RACES_IF_TRAPPED, _UNITS_A_RACE = 24, 4, 16
+"""For a code near the record. Early records soon fall, so they get fewer."""
 _ERRORS, _ERRORS_IF_RARE = (100, 150), (ROUGH_ERRORS, 36)
 """Of a rough trial, and of a final one."""
 
@@ -45,46 +48,61 @@ class SearchWorker:
     def _climb(self, order: Climb, random: Random) -> Outcome:
         job, level = self._job, order.level
         start = order.design or self._random_code(random)
-        if random.random() < _HALVING * (order.number > _COARSE * len(start.circulants)):
+        if order.slack > _WORN and random.random() < _HALVING:
             start = refined(start)
-        screen = Screen(job.channel, job.n, job.screened_by, job.target, level, job.seed)
-        frames = round(_FRAMES * order.size * math.sqrt(128 / job.n))
-        design, score, tried = climb(start, screen, frames, random)
-        whole, part = (
-            math.log(max(x, _LEAST_SCORE)) / level.target_slope
-            for x in (score.total, score.waterfall)
+        screen = Screen(job, level, random)
+        races = _RACES_IF_TRAPPED if screen.looks_for_trapping_sets else _RACES * order.size
+        record = Record(_score(order.record_db, level), min(order.number / _UNITS_A_RACE, races))
+        climber = Climber(screen, round(_FRAMES * math.sqrt(128 / job.n)), record, random)
+        known = _score(order.esn0_db, level)
+        found = climber.climb(start, known, round(math.exp(order.slack), 5), order.size)
+        members = tuple(_member(scored, level) for scored in found)
+        return Outcome(
+            screen.decodes + screen.floor_decodes, members=members, candidates=climber.tried
         )
-        esn0_db, waterfall_db = round(level.target_db + whole, 4), round(level.esn0_db + part, 4)
-        return Outcome(design, esn0_db, screen.decodes, 0, 0, waterfall_db, candidates=tried)
 
     def _gauge(self, order: Gauge, random: Random) -> Outcome:
+        """A deep target magnifies the slope's error, so that is from a long secant."""
+        rate = max(self._job.target, GAUGED_RATE)
         code = (order.design or self._random_code(random)).code()
-        found, decodes = self._crossing(
-            code, order, random, max(self._job.target, GAUGED_RATE), 150
-        )
-        slope = found.curve.slope_at(found.esn0_db) if found.esn0_db < math.inf else 0
-        return Outcome(None, found.esn0_db, decodes, 0, slope=round(slope, 3))
+        crossings = self._crossings(code, order, random)
+        easy, found = (crossings.find(x, _GAUGED_ERRORS) for x in (max(EASY, rate), rate))
+        if math.isinf(easy.esn0_db + found.esn0_db):
+            return Outcome(crossings.decodes, esn0_db=math.inf)
+        curve = easy.curve.through(found.curve.esn0_db, found.curve.log_rate)
+        slope = round(curve.slope_at(found.esn0_db), 3)
+        return Outcome(crossings.decodes, esn0_db=found.esn0_db, slope=slope)
 
     def _try(self, order: Trial, random: Random) -> Outcome:
         job, design = self._job, order.design
         code = job.codes[design] if isinstance(design, str) else design.code()
         errors = (_ERRORS if job.target >= LEAST_COUNTED else _ERRORS_IF_RARE)[order.is_final]
-        found, decodes = self._crossing(code, order, random, job.target, errors)
+        crossings = self._crossings(code, order, random)
+        found, decodes = crossings.find(job.target, errors, order.guess), crossings.decodes
         is_first = order.is_final and not order.number
         distance = float(main_codewords(code).weights.min()) if is_first else math.nan
-        own = None if isinstance(design, str) else design
-        return Outcome(own, found.esn0_db, decodes, 0, found.error_db, distance=distance)
+        return Outcome(decodes, esn0_db=found.esn0_db, error_db=found.error_db, distance=distance)
 
-    def _crossing(
-        self, code: Code, order: Gauge | Trial, random: Random, rate: float, errors: int
-    ) -> tuple[Crossing, int]:
+    def _crossings(self, code: Code, order: Gauge | Trial, random: Random) -> Crossings:
         job = self._job
         point = Point(code, job.decoder, job.channel, order.esn0_db, random.getrandbits(62))
-        crossings = Crossings(point, job.decoder.build(code))
-        found = crossings.find(rate, errors, order.guess if isinstance(order, Trial) else None)
-        return found, crossings.decodes
+        return Crossings(point, job.decoder.build(code))
 
     def _random_code(self, random: Random) -> QuasiCyclic:
-        while not is_valid(design := random_code(self._job.n, self._job.k, random)):
+        while not Candidate(design := random_code(self._job.n, self._job.k, random)).is_valid:
             pass
         return design
+
+
+def _score(esn0_db: float | None, level: Level) -> float:
+    """0 if it is unknown."""
+    if esn0_db is None:
+        return 0
+    return round(math.exp(min((esn0_db - level.target_db) * level.slope, 9)), 5)
+
+
+def _member(scored: Scored, level: Level) -> Member:
+    design, (*scores, frames) = scored.code.design, scored.score
+    whole, part = (math.log(x) / level.slope for x in scores)
+    esn0_db, waterfall_db = round(level.target_db + whole, 4), round(level.esn0_db + part, 4)
+    return Member(esn0_db, design, protograph_name(design), waterfall_db, frames)

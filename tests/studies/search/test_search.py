@@ -28,12 +28,12 @@ from pncray.studies.jobs import load_job
 from pncray.studies.merging import merge_into
 from pncray.studies.reading import summary
 from pncray.studies.search import worker
-from pncray.studies.search.candidate import Candidate
-from pncray.studies.search.climb import is_valid
+from pncray.studies.search.candidate import Candidate, Effort
 from pncray.studies.search.crossing import Crossings
 from pncray.studies.search.cycle_cost import costs_of_shifts, cycle_cost
 from pncray.studies.search.hard_frames import HardFrames
 from pncray.studies.search.moves import mutated, random_code
+from pncray.studies.search.trapping_floor import trapping_floor
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:stop. in")]
 
@@ -43,7 +43,7 @@ JOB |= {"stop": {"max_frames": 1e6}}
 
 
 def some_code(n, k, rng):
-    while not is_valid(code := mutated(random_code(n, k, rng), rng)):
+    while not Candidate(code := mutated(random_code(n, k, rng), rng)).is_valid:
         pass
     return code
 
@@ -65,11 +65,30 @@ def test_any_size_has_exactly_its_bits_and_survives_export(n, k, tmp_path):
         assert pncray.make_code(file=tmp_path / "c.qc").digest == code.digest
 
 
+@pytest.mark.parametrize("n", [32, 33, 47])
+def test_random_codes_start_a_search_at_every_rate(n):
+    rng = random.Random(n)
+    for k in range(round(n / 5), round(0.9 * n) + 1):
+        assert any(Candidate(random_code(n, k, rng)).is_valid for _ in range(300)), k
+
+
+@pytest.mark.parametrize(("n", "k"), [(48, 24), (53, 19), (61, 47)])
+def test_moves_change_the_puncturing_and_keep_the_size(n, k):
+    rng, punctured = random.Random(n), set()
+    walk = some_code(n, k, rng)
+    for _ in range(1500):
+        if Candidate(moved := mutated(walk, rng)).is_valid:
+            walk, code = moved, moved.code()
+            assert (code.n_sent, code.k) == (n, k) and code.matrix.are_independent(code.punctured)
+            punctured.add(len(walk.punctured))
+    assert len(punctured) > 2
+
+
 def test_halving_keeps_the_code_and_a_glimpse_sees_its_light_words():
     whole = next(x for i in range(99) if (x := some_code(48, 24, random.Random(i))).z % 2 == 0)
     exact, finer = design.spectrum(whole.code(), 48).values, whole.halved()
     assert finer.z == whole.z // 2 and (design.spectrum(finer.code(), 48) == exact).all()
-    assert Candidate(whole).spectrum(1e6)[1:7] == approx(exact[:6], rel=0.01)
+    assert Candidate(whole).spectrum(Effort(10**4, 1e6))[1:7] == approx(exact[:6], rel=0.01)
 
 
 def test_parallel_edges_are_the_sum_of_their_circulants_and_keep_their_symmetry():
@@ -80,7 +99,7 @@ def test_parallel_edges_are_the_sum_of_their_circulants_and_keep_their_symmetry(
         matrix[row * z :, column * z :][:z, :z] += np.roll(np.eye(z, dtype=int), shift, axis=1)
     exact = design.spectrum(pncray.Code(matrix, doubled.unsent.tolist()), 48).values
     assert (design.spectrum(doubled.code(), 48) == exact).all()
-    assert Candidate(doubled).spectrum(1e6)[1:7] == approx(exact[:6], rel=0.01)
+    assert Candidate(doubled).spectrum(Effort(10**4, 1e6))[1:7] == approx(exact[:6], rel=0.01)
 
 
 def cost_by_powers(code):
@@ -115,7 +134,7 @@ def test_a_shift_costs_the_cycles_that_it_closes():
 )
 def test_weighted_hard_frames_give_the_counted_rate(keys, ebn0_db):
     at, rng = point(ira(), pncray.Channel(**keys), ebn0_db), random.Random(1)
-    pool = HardFrames.of(at.channel, 128, at.esn0_db, at.esn0_db - 0.6, 1)
+    pool = HardFrames.of(at.channel, 128, at.esn0_db, at.esn0_db - 0.6, 2, 1)
     failed = at.decoder.build(at.code).failures(
         pool.source(at.code, rng), range(len(pool)), len(pool)
     )
@@ -142,6 +161,45 @@ def test_a_deep_crossing_is_where_the_union_bound_has_it():
     snr = 10 ** (found.esn0_db / 10)
     rate = 7 * norm.sf(math.sqrt(6 * snr)) + 7 * norm.sf(math.sqrt(8 * snr))
     assert abs(math.log(rate / 1e-9)) / found.curve.slope < 4 * found.error_db < 0.4
+
+
+def test_the_trapping_floor_is_a_fair_part_of_an_exact_rate():
+    at = point(pncray.make_code("golay", n=24), AWGN, 9, algorithm="max-metric")
+    exact = 759 * norm.sf(math.sqrt(16 * 10 ** (at.esn0_db / 10)))
+    assert 0.5 * exact < trapping_floor(at)[0] < 1.2 * exact
+
+
+def test_the_trapping_floor_sees_what_the_light_codewords_do_not():
+    at = point(pncray.make_code("ccsds", n=128, k=64), AWGN, 8, saturate=False)
+    snr = 10 ** (at.esn0_db / 10)
+    union = sum(x * norm.sf(math.sqrt(2 * w * snr)) for w, x in ((14, 16), (16, 528), (18, 5632)))
+    assert trapping_floor(at)[0] > 3 * union
+
+
+@pytest.mark.sweep
+@pytest.mark.parametrize(
+    ("keys", "frames"),
+    [
+        ({"target_bler": 5e-7}, 4 * 10**7),
+        ({"channel": {"c": {"fading": "rayleigh", "blocks": 4}}, "target_bler": 2e-4}, 10**5),
+    ],
+)
+def test_a_target_below_the_screen_is_reached_where_the_result_says(keys, frames, monkeypatch):
+    monkeypatch.setattr(worker, "_FRAMES", 10_000)
+    job = JOB | {"code": {}, "stop": {"max_frames": 2e6}} | keys
+    winner = run_plain(job).isel(code=0)
+    code = stored_code({}, winner.parity_check.item())
+    at = point(code, load_job(job).channel, float(winner.required_ebn0_db))
+    assert total(sample(at, 3 * frames)) == approx(60, rel=4 * math.hypot(60**-0.5, 36**-0.5))
+
+
+def test_a_rival_is_a_start_but_never_a_finalist(monkeypatch):
+    monkeypatch.setattr(worker, "_FRAMES", 10_000)
+    size = {"n": 64, "k": 32}
+    job = JOB | size | {"code": {"designed": size}, "stop": {"max_frames": 1e5}}
+    assert len(load_job(job).starts) == 1
+    result = run_plain(job)
+    assert len(set(result.code_digest.values)) == 4
 
 
 def test_any_order_of_lost_and_doubled_units_and_a_larger_budget_give_the_same(found, tmp_path):
