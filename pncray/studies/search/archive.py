@@ -8,6 +8,9 @@ P is its error rate on the screen, and σ the standard deviation of ln P. Its pr
 circulants, so about c² neighbours, and has had v visits. So a valley that has been searched gives
 way to slightly worse ones, whose own neighbours may be better. The last term keeps to coarse
 protographs while they have something to give.
+
+A wide plateau can hold more protographs than a search will ever visit. So a family, the codes with
+as many punctured bits, also wears: by 0.2 ln(V/1200), once its V visits are over 1200.
 """
 
 import hashlib
@@ -19,6 +22,7 @@ from typing import Any, NamedTuple
 from pncray.codes.quasi_cyclic import QuasiCyclic
 
 _WEAR, _EXHAUSTION, _FINENESS = 0.08, 2, 0.3
+_FAMILY_WEAR, _FREE_VISITS = 0.2, 1200
 _FRAMES_FOR_A_FAILURE = 150
 """So many hard frames are as precise as one counted failure."""
 _PROTOGRAPHS, _LIFTINGS = 512, 3
@@ -60,6 +64,10 @@ class Member(NamedTuple):
         """Of ln P."""
         return math.sqrt(_FRAMES_FOR_A_FAILURE / self.frames)
 
+    @property
+    def family(self) -> str:
+        return f"{self.design.z * len(self.design.punctured)} punctured"
+
     def pooled(self, other: "Member") -> "Member":
         """With another measurement of the same code."""
         frames = self.frames + other.frames
@@ -79,7 +87,7 @@ class Archive:
     liftings: dict[str, list[Member]] = field(default_factory=dict)
     """By protograph, the most promising first."""
     visits: dict[str, float] = field(default_factory=dict)
-    """By protograph, in climbs of size 1."""
+    """By protograph and by family, in climbs of size 1."""
 
     def add(self, member: Member) -> None:
         known = {x.design: x for x in self.liftings.get(member.protograph, [])}
@@ -108,7 +116,8 @@ class Archive:
             (members[0] for members in self.liftings.values()),
             key=lambda x: self._cost(x) + self._wear(x),
         )
-        self.visits[member.protograph] = self.visits.get(member.protograph, 0) + size
+        for key in (member.protograph, member.family):
+            self.visits[key] = self.visits.get(key, 0) + size
         return member, self._wear(member)
 
     def best(self) -> list[Member]:
@@ -118,7 +127,8 @@ class Archive:
 
     def _cost(self, member: Member) -> float:
         fineness = _FINENESS * math.log(len(member.design.circulants))
-        return round(member.esn0_db * self.slope + member.deviation / 2 + fineness, 6)
+        wear = _FAMILY_WEAR * math.log(max(self.visits.get(member.family, 0) / _FREE_VISITS, 1))
+        return round(member.esn0_db * self.slope + member.deviation / 2 + fineness + wear, 6)
 
     def _wear(self, member: Member) -> float:
         visits, edges = self.visits.get(member.protograph, 0), len(member.design.circulants)
