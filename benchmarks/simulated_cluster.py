@@ -99,6 +99,4 @@ def run(queue: Any, work: Callable[[Any, float], Any], workers: int, rng: Any) -
 if __name__ == "__main__":
     print(__doc__, end="\n\n")
     headings = ["job", "workers", "simulated seconds", "worker time that is in the counts"]
-    print_table(
-        headings, chain(map(simulate, (10, 100, 500, 2000)), map(search, (500, 500), (10, 30)))
-    )
+    print_table(headings, chain(map(simulate, (10, 100, 500, 2000)), map(search, [500], [10])))
