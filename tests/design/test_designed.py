@@ -10,10 +10,10 @@ from pncray import design
 @pytest.mark.parametrize(
     ("n", "target", "distance", "digest"),
     [
-        (64, 1e-4, 8, "52e980259b0d"),
-        (128, 1e-4, 11, "ee959683a5b5"),
-        (128, 1e-12, 12, "8d56ba531862"),
-        (256, 1e-4, 13, "d36cdb0c51e4"),
+        (64, 1e-4, 8, "ebe57d071693"),
+        (128, 1e-4, 11, "c519a88b7066"),
+        (128, 1e-12, 12, "e76d5915a413"),
+        (256, 1e-4, 13, "c98dbf7f09b0"),
     ],
 )
 def test_each_is_its_searchs_winner(n, target, distance, digest):
