@@ -46,7 +46,7 @@ class ImportanceSampler:
         self._teach(by_splitting, list(self._draws)[-1:])
         frames = self._failing(_PILOT_SHARE)
         ratios = self._ratios(frames).sum(axis=0)
-        weights = _clipped(1 / (ratios * _PILOT_SHARE))
+        weights = clipped(1 / (ratios * _PILOT_SHARE))
         self._rate = max(self._rate, float(weights.sum()))
         shares = self._share(ratios * _PILOT_SHARE)
         edge, weights = _edge(weights, shares), weights * shares
@@ -121,6 +121,7 @@ def _edge(weights: Floats, shares: Floats) -> float:
     return float((2 * weights * shares * (1 - shares)).sum())
 
 
-def _clipped(weights: Floats) -> Floats:
-    clipped: Floats = np.minimum(weights, np.sort(weights)[-_CLIPPED:].min(initial=np.inf))
-    return clipped
+def clipped(weights: Floats) -> Floats:
+    """With the few largest cut down, for a sum that is steady, but low."""
+    cut: Floats = np.minimum(weights, np.sort(weights)[-_CLIPPED:].min(initial=np.inf))
+    return cut

@@ -114,15 +114,10 @@ def _with_extension(code: QuasiCyclic, random: Random) -> QuasiCyclic:
     others = [x for x in range(columns) if x != hidden] + [*code.punctured, hidden] * _room(code)
     added = {random.choice(others) for _ in range(random.randint(1, 2))}
     circulants = *code.circulants, (rows, columns, 0), (rows, hidden, 0)
-    code = _rearranged(
-        code._replace(
-            m=code.m + z, n=code.n + z, punctured=(*code.punctured, hidden), circulants=circulants
-        ),
-        _inserted(rows, code.m // z),
-        order := sorted(
-            _inserted(columns, code.n // z), key=lambda x: x not in (*code.punctured, hidden)
-        ),
-    )
+    punctured = *code.punctured, hidden
+    order = sorted(_inserted(columns, code.n // z), key=lambda x: x not in punctured)
+    longer = QuasiCyclic(z, code.m + z, code.n + z, punctured, circulants)
+    code = _rearranged(longer, _inserted(rows, code.m // z), order)
     for column in sorted(added - {hidden} if _room(code) == 1 else added):
         code = _with(code, (code.m // z - 1, order.index(column)), random)
     return code
